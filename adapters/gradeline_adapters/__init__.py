@@ -1,0 +1,1 @@
+"""Plant protocols, files and receivers."""

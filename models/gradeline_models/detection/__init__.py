@@ -1,0 +1,1 @@
+"""Leak detection for one line: frames in, findings out."""

@@ -1,0 +1,1 @@
+"""The Gradeline service and its command line."""

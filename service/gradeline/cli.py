@@ -1,0 +1,38 @@
+"""The `gradeline` executable."""
+
+import os
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+
+import typer
+
+from gradeline import commands
+from gradeline_models.errors import InputError
+
+
+def _about() -> None:
+    """Real-time leak detection for liquid trunk pipelines."""
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """All commands, or just the one that is about to run."""
+    app = typer.Typer(callback=_about, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    names = [module.name for module in iter_modules(commands.__path__) if not module.name.startswith("_")]
+    for name in [only] if only in names else names:
+        command = import_module(f"{commands.__name__}.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main() -> None:
+    # Our matrices are small: BLAS threads would only fight over the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="gradeline")
+    except InputError as error:
+        print(f"gradeline: {error}", file=sys.stderr)
+        sys.exit(2)

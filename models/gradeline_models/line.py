@@ -4,10 +4,11 @@ Fields keep the file's names and units. Properties and methods are SI, and `x` i
 """
 
 from functools import cached_property
-from typing import Literal, TypeVar
+from itertools import pairwise
+from typing import Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
 
 from gradeline_models.arrays import Floats
 from gradeline_models.units import HOUR_S, UNITS, Quantity
@@ -19,15 +20,22 @@ InstrumentKind = Literal["pressure", "flow", "offtake", "injection", "temperatur
 class Section(BaseModel):
     """A table of the line file."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
 
 
 class Fluid(Section):
     name: str = "liquid"
-    density_kg_m3: PositiveFloat
+    density_kg_m3: float = Field(ge=400, le=2000)
     viscosity_cst: PositiveFloat | tuple[tuple[float, PositiveFloat], ...]
     bulk_modulus_mpa: PositiveFloat = 1400.0
     vapour_pressure_kpa: float = Field(default=30.0, ge=0)  # absolute
+
+    @model_validator(mode="after")
+    def _one_viscosity_a_temperature(self) -> Self:
+        points = self.viscosity_cst
+        if isinstance(points, tuple) and not 0 < len(points) == len(dict(points)):
+            raise ValueError("viscosity_cst needs one number, or [°C, cSt] pairs at different temperatures")
+        return self
 
 
 class Thermal(Section):
@@ -42,8 +50,12 @@ class Pipe(Section):
     wall_mm: PositiveFloat
     roughness_mm: float = Field(default=0.1, ge=0)
     youngs_modulus_gpa: PositiveFloat = 207.0
-    yield_strength_mpa: PositiveFloat | None = None
-    max_pressure_mpa: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _has_bore(self) -> Self:
+        if self.bore_m <= 0:
+            raise ValueError("wall_mm leaves no bore; it must be under half of outer_diameter_mm")
+        return self
 
     @property
     def bore_m(self) -> float:
@@ -54,13 +66,29 @@ class Profile(Section):
     km: tuple[float, ...]
     elevation_m: tuple[float, ...]
 
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if len(self.km) != len(self.elevation_m) or len(self.km) < 2:
+            counts = f"km has {len(self.km)} values and elevation_m {len(self.elevation_m)}"
+            raise ValueError(f"{counts}; give both the same number, at least two")
+        for previous, km in pairwise(self.km):
+            if km < previous:
+                raise ValueError(f"km goes back from {previous} to {km}; list the points in rising order")
+        return self
+
 
 class Instrument(Section):
-    tag: str
+    tag: str = Field(min_length=1)
     kind: InstrumentKind
     km: float
     unit: str
     accuracy: PositiveFloat | None = None  # one standard deviation of a reading's scatter, in `unit`
+
+    @model_validator(mode="after")
+    def _known_unit(self) -> Self:
+        if self.unit not in UNITS[self.quantity]:
+            raise ValueError(f"unit {self.unit!r} is no unit of {self.quantity}; use {', '.join(UNITS[self.quantity])}")
+        return self
 
     @property
     def quantity(self) -> Quantity:
@@ -89,19 +117,8 @@ class Valve(Section):
     km: float
 
 
-class Route(Section):
-    """Where the line runs: WGS 84 degrees by chainage, and the same points on the terrain's grid."""
-
-    km: tuple[float, ...]
-    latitude: tuple[float, ...] = ()
-    longitude: tuple[float, ...] = ()
-    x_m: tuple[float, ...] = ()
-    y_m: tuple[float, ...] = ()
-    terrain: str | None = None  # path of a terrain file
-
-
 class Line(Section):
-    name: str
+    name: str = Field(min_length=1, pattern="^[^/]*$")  # it is part of API paths
     nominal_flow_m3h: PositiveFloat
     scan_s: PositiveFloat | None = None
     friction: Literal["colebrook", "zones"] = "colebrook"
@@ -112,8 +129,25 @@ class Line(Section):
     valves: tuple[Valve, ...] = Field(alias="valve", default=())
     thermal: Thermal | None = None
     pump: Pump | None = None
-    route: Route | None = None
-    inspection: str | None = None  # path of an inline inspection table
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        start, end = self.profile.km[0], self.pipes[-1].to_km
+        joints = [start, *(pipe.to_km for pipe in self.pipes)]
+        for number, (previous, joint) in enumerate(pairwise(joints), 1):
+            if joint <= previous:
+                raise ValueError(f"pipe {number}: to_km is {joint}; list pipes in order, ending past km {previous}")
+        if self.profile.km[-1] < end - 0.05:
+            raise ValueError(f"profile.km stops at {self.profile.km[-1]}; extend it to the last pipe's to_km, {end}")
+        places = [(f"instrument {item.tag}", item.km) for item in self.instruments]
+        for name, km in places + [(f"valve {valve.name}", valve.km) for valve in self.valves]:
+            if not start <= km <= end:
+                raise ValueError(f"{name}: km is {km}; it must lie on the line, from km {start} to {end}")
+        folded = [tag.casefold() for tag in self.tags]
+        for tag in self.tags:
+            if folded.count(tag.casefold()) > 1:
+                raise ValueError(f"instrument {tag}: this tag is used twice; give each instrument its own")
+        return self
 
     @property
     def nominal_flow_m3s(self) -> float:

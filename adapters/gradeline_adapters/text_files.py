@@ -1,0 +1,67 @@
+"""Opens text files however they were saved, and checks TOML against a schema."""
+
+import codecs
+import gzip
+import io
+import tomllib
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from gradeline_models.errors import InputError
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+
+@contextmanager
+def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
+    """Plain or gzip. Unicode is recognised; a legacy code page cannot be, and must be named."""
+    try:
+        with path.open("rb") as raw:
+            packed = raw.peek(2)[:2] == b"\x1f\x8b"
+            data = io.BufferedReader(gzip.GzipFile(fileobj=raw)) if packed else raw
+            with io.TextIOWrapper(data, _unicode_form(data.peek(4)[:4]) or encoding or "utf-8") as text:
+                yield text
+    except UnicodeError as error:
+        fix = "save it as UTF-8, or for a recording name its code page, such as --encoding cp1251"
+        raise InputError(f"{path}: not readable as text in this encoding; {fix}") from error
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
+
+
+def _unicode_form(start: bytes) -> str | None:
+    if start in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
+        return "utf-32"
+    if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        return "utf-16"
+    if 0 in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    with open_text(path) as text:
+        try:
+            return tomllib.loads(text.read())
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path}: not valid TOML: {error}") from error
+
+
+def validated(schema: type[Schema], content: Mapping[str, Any], path: Path) -> Schema:
+    try:
+        return schema.model_validate(content)
+    except ValidationError as error:
+        # A list whose items failed is also reported as too short, which would only mislead.
+        problems = [item for item in error.errors() if item["type"] != "too_short"] or error.errors()
+        raise InputError("\n".join(f"{path}: {_explain(problem)}" for problem in problems)) from error
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")
+    fixes = {"missing": "is missing; add it", "extra_forbidden": "is not a known key; check its spelling or remove it"}
+    message = str(fixes.get(problem["type"], problem["msg"])).removeprefix("Value error, ")
+    return f"{key}: {message}" if key else message

@@ -1,0 +1,1 @@
+"""The published ways to place and size a loss in steady flow."""

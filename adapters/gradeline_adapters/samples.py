@@ -1,16 +1,37 @@
-"""What every source delivers."""
+"""What every source delivers, and what it reports of itself."""
 
-from typing import Literal, NamedTuple
-
-Quality = Literal["good", "uncertain", "bad"]
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 
 class Sample(NamedTuple):
-    """One reading in the instrument's own unit. Times are Unix seconds; a bad reading may have no value."""
+    """One reading in the instrument's own unit, at Unix seconds. Unless its quality is good, it has no value."""
 
     tag: str
     time: float
     value: float | None
-    quality: Quality = "good"
     raw_quality: int | None = None
-    received_at: float | None = None
+    held: bool = False  # the source reports only changes, so this stands until the next sample
+
+
+# Takes samples without blocking, and calls back, perhaps from another thread, once they are stored.
+Sink = Callable[[list[Sample], Callable[[], object] | None], None]
+
+
+@dataclass
+class SourceHealth:
+    connected: bool = False
+    problem: str = "not connected yet"
+    rejected: Counter[str] = field(default_factory=Counter)
+
+
+def finite_number(value: object) -> float | None:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        return None
+    try:
+        return number if math.isfinite(number := float(value)) else None
+    except (ValueError, OverflowError):
+        return None

@@ -19,7 +19,7 @@ def temperatures(
     density = np.array(line.fluids[0].density_kg_m3)
     bore = np.array([pipe.bore_m for pipe in line.pipes_at((x[1:] + x[:-1]) / 2)])
     wall = (heat_transfer or thermal.heat_transfer_w_m2k) * np.pi * bore * np.diff(x)
-    profile = np.full(len(x), inlet_c)
+    profile = np.full(len(x), float(inlet_c))
     for _ in range(3):
         carried = density * max(abs(flow), 1e-9) * heat_capacity(density, (profile[1:] + profile[:-1]) / 2)
         profile[1:] = thermal.ground_c + (inlet_c - thermal.ground_c) * np.exp(-np.cumsum(wall / carried))

@@ -5,7 +5,7 @@ from hashlib import sha256
 
 from pydantic import BaseModel
 
-from gradeline_models.detection.results import Finding, Kind
+from gradeline_models.detection.results import Evidence, Finding, Kind
 from gradeline_models.line import Line
 from gradeline_models.units import HOUR_S
 
@@ -25,6 +25,7 @@ class Alarm(BaseModel):
     raised_at: datetime
     ended_at: datetime | None = None
     acknowledged_at: datetime | None = None
+    note: str | None = None
     tag: str | None = None
     onset_at: datetime | None = None
     km: float | None = None
@@ -32,18 +33,23 @@ class Alarm(BaseModel):
     km_high: float | None = None
     rate_m3h: float | None = None
     volume_m3: float | None = None
-    pressure_kpa: float | None = None
     evidence: list[AlarmEvidence] = []
+
+
+def _km(line: Line, x: float | None) -> float | None:
+    return None if x is None else round(line.km_at(x), 3)
+
+
+def _scaled(value: float | None, factor: float) -> float | None:
+    return None if value is None else round(value * factor, 3)
+
+
+def evidence_from(line: Line, item: Evidence) -> AlarmEvidence:
+    return AlarmEvidence(method=item.method, says=item.says, km=_km(line, item.x_m), rate_m3h=_scaled(item.rate_m3s, HOUR_S))
 
 
 def alarm_from(line: Line, finding: Finding) -> Alarm:
     """The id follows from the data alone, so a finding met again after a restart is the same alarm."""
-
-    def km(x: float | None) -> float | None:
-        return None if x is None else round(line.km_at(x), 3)
-
-    def scaled(value: float | None, factor: float) -> float | None:
-        return None if value is None else round(value * factor, 3)
 
     def moment(seconds: float | None) -> datetime | None:
         return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
@@ -57,14 +63,10 @@ def alarm_from(line: Line, finding: Finding) -> Alarm:
         ended_at=moment(finding.ended_at),
         tag=finding.tag,
         onset_at=moment(finding.onset_at),
-        km=km(finding.x_m),
-        km_low=km(finding.x_low_m),
-        km_high=km(finding.x_high_m),
-        rate_m3h=scaled(finding.rate_m3s, HOUR_S),
-        volume_m3=scaled(finding.volume_m3, 1),
-        pressure_kpa=scaled(finding.pressure_pa, 1e-3),
-        evidence=[
-            AlarmEvidence(method=item.method, says=item.says, km=km(item.x_m), rate_m3h=scaled(item.rate_m3s, HOUR_S))
-            for item in finding.evidence
-        ],
+        km=_km(line, finding.x_m),
+        km_low=_km(line, finding.x_low_m),
+        km_high=_km(line, finding.x_high_m),
+        rate_m3h=_scaled(finding.rate_m3s, HOUR_S),
+        volume_m3=_scaled(finding.volume_m3, 1),
+        evidence=[evidence_from(line, item) for item in finding.evidence],
     )

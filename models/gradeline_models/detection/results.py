@@ -36,7 +36,6 @@ class Finding:
     x_high_m: float | None = None
     rate_m3s: float | None = None
     volume_m3: float | None = None
-    pressure_pa: float | None = None  # in the pipe at the loss, when it flowed at `rate_m3s`
     evidence: tuple[Evidence, ...] = ()
 
 
@@ -73,7 +72,6 @@ class Status:
     sensitivity: tuple[Sensitivity, ...]  # shortest time first; empty when blind
     instruments: tuple[InstrumentStatus, ...]
     batches: tuple[Batch, ...] = ()
-    slack_m: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True)

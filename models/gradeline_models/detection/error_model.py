@@ -1,0 +1,95 @@
+"""The linear model of how the transient model errs: what is estimated, how it moves, and how it shows.
+
+A span's flow error is a rigid column plus its slowest standing waves, so that each cause has its own shape in time.
+"""
+
+import numpy as np
+
+from gradeline_models.arrays import Floats, Ints
+from gradeline_models.detection.layout import Layout
+
+_SHORTEST_HALF_PERIOD_S = 7.0
+_MOST_MODES = 5
+_LIQUID_MODULUS_PA = 1.4e9
+
+
+class ErrorModel:
+    """Attributes named for a quantity hold its indices in the state vector."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self.size = 0
+        spans, meters = layout.spans, len(layout.meter_column)
+        counts = np.clip(layout.span_travel // _SHORTEST_HALF_PERIOD_S, 1, _MOST_MODES).astype(int)
+        self.mode_span = np.repeat(np.arange(spans), counts)
+        self.mode_order = np.concatenate([np.arange(1, count + 1) for count in counts])
+        self.column = self._add(spans)
+        self.mode, self.mode_rate = self._add(counts.sum()), self._add(counts.sum())
+        self.friction = self._add(spans)  # logarithm of the factor on the line file's friction
+        self.offset = self._add(layout.nodes)
+        self.loss = self._add(layout.nodes)
+        self.gain, self.zero, self.lag = self._add(meters), self._add(meters), self._add(meters)
+        self.pack, self.squeeze, self.cooling, self.contrast = self._add(4)
+
+        self._frequency = self.mode_order * np.pi / np.sqrt(layout.span_inertia * layout.span_capacity)[self.mode_span]
+        ends = np.eye(layout.nodes)
+        self.across = ends[:-1] - ends[1:]  # (spans, nodes): +1 at a span's inlet, −1 at its outlet
+        self._mode_shape = ends[self.mode_span] - (-1.0) ** self.mode_order[:, None] * ends[self.mode_span + 1]
+        # A step of one gauge sets its spans ringing; the volume of the waves left out shows at once.
+        kick = -2 * self._mode_shape / layout.span_inertia[self.mode_span, None]
+        self.gauge_jump = np.zeros((self.size, layout.nodes))
+        self.gauge_jump[self.offset] = ends
+        self.gauge_jump[self.mode_rate] = kick / self._frequency[:, None]
+        sides = np.abs(self.across)
+        volume = np.diag(layout.node_capacity / 3) + sides.T * layout.span_capacity @ sides / 6
+        self.gauge_volume = -volume - self._mode_shape.T @ (kick / self._frequency[:, None] ** 2)
+
+    def leak_jumps(self, x: Floats) -> Floats:
+        """The change of state, (size, len(x)), when a unit leak opens: its lever, less the waves still under way."""
+        layout = self._layout
+        jumps = np.zeros((self.size, len(x)))
+        jumps[self.loss] = layout.lever(x).T
+        travel = np.interp(x, layout.edge_x, layout.edge_travel)
+        share = np.clip((travel - layout.node_travel[self.mode_span, None]) / layout.span_travel[self.mode_span, None], 0, 1)
+        angle = np.pi * self.mode_order[:, None]
+        jumps[self.mode] = -2 * np.sin(angle * share) / angle
+        return jumps
+
+    def matrices(self, seconds: float, loss: Floats, slope: Floats) -> tuple[Floats, Floats]:
+        """Transition over a tick and mean residual during it, given each span's friction loss and slope."""
+        layout = self._layout
+        move, show = np.eye(self.size), np.zeros((layout.nodes, self.size))
+        damping = slope / layout.span_inertia
+        left = np.exp(-damping * seconds)
+        mean_left = -np.expm1(-damping * seconds) / (damping * seconds)
+        settled = np.zeros((layout.spans, self.size))
+        settled[:, self.offset] = -self.across / slope[:, None]
+        settled[np.arange(layout.spans), self.friction] = -loss / slope
+        move[self.column] = settled * (1 - left)[:, None]
+        move[self.column, self.column] = left
+        show += self.across.T @ (settled * (1 - mean_left)[:, None])
+        show[:, self.column] = self.across.T * mean_left
+
+        frequency, half = self._frequency, damping[self.mode_span] / 2
+        root = np.sqrt(half**2 - frequency**2 + 1e-12j)
+        slow, fast = np.exp((root - half) * seconds), np.exp((-root - half) * seconds)
+        even, odd = ((slow + fast) / 2).real, ((slow - fast) / (2 * root)).real
+        stay, turn = even + half * odd, frequency * odd
+        move[self.mode, self.mode], move[self.mode, self.mode_rate] = stay, turn
+        move[self.mode_rate, self.mode], move[self.mode_rate, self.mode_rate] = -turn, even - half * odd
+        show[:, self.mode] = self._mode_shape.T * (odd + 2 * half * (1 - stay) / frequency**2) / seconds
+        show[:, self.mode_rate] = self._mode_shape.T * (1 - stay) / (frequency * seconds)
+        show[:, self.loss] = np.eye(layout.nodes)
+        return move, show
+
+    def show_meters(self, show: Floats, inflow: Floats, inflow_rate: Floats, pressure: Floats) -> None:
+        """Add how each meter's errors show, given what it brings into the line and the pressure at it."""
+        lever = self._layout.meter_lever
+        show[:, self.gain] = lever * inflow
+        show[:, self.zero] = lever * self._layout.meter_sign
+        show[:, self.lag] = -lever * inflow_rate
+        show[:, self.squeeze] = -lever @ (inflow * pressure) / _LIQUID_MODULUS_PA
+
+    def _add(self, count: int) -> Ints:
+        self.size += count
+        return np.arange(self.size - count, self.size)

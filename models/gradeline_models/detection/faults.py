@@ -1,0 +1,118 @@
+"""Findings other than losses: failed instruments, restrictions, slack flow and lost coverage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gradeline_models.detection.calibration import Calibration
+from gradeline_models.detection.error_model import ErrorModel
+from gradeline_models.detection.layout import Layout
+from gradeline_models.detection.ledger import Ledger
+from gradeline_models.detection.onsets import OnsetBank, Rival
+from gradeline_models.detection.results import InstrumentState, Kind
+from gradeline_models.detection.screening import FROZEN, SPIKE
+from gradeline_models.detection.transient import Tick
+from gradeline_models.detection.verdict import Verdict
+from gradeline_models.units import HOUR_S
+
+_PERSISTS_S = 60.0
+_WORTH_TELLING = {"gauge": 4000.0, "meter": 0.004, "restriction": 0.01, "fluid": np.inf}  # Pa, or a share
+_RECALIBRATED_S = 4 * HOUR_S
+_SUSPECT_S = 120.0
+
+
+@dataclass
+class Shift:
+    """A rival that won: how far it has moved from where it was."""
+
+    rival: int
+    origin: float
+    peak: float
+    last_moved: float
+    gradual: bool
+
+
+@dataclass
+class Condition:
+    holds: bool
+    since: float
+    number: int | None = None
+
+
+class Faults:
+    STATE = ("spikes",)
+
+    def __init__(self, layout: Layout, errors: ErrorModel, calibration: Calibration, bank: OnsetBank, ledger: Ledger) -> None:
+        self._layout, self._errors, self._calibration, self._bank, self._ledger = layout, errors, calibration, bank, ledger
+        self.shifts: list[Shift] = []
+        self.conditions: dict[str, Condition] = {}
+        self.spikes = np.zeros(len(layout.column_x))
+        self.states: list[InstrumentState] = ["missing"] * len(layout.column_x)
+
+    def accept(self, verdict: Verdict, tick: Tick) -> None:
+        index = verdict.hypothesis - len(self._bank.places)
+        unlearned, amount, variance = self._bank.estimate(verdict.slot, verdict.hypothesis)
+        self._calibration.admit(unlearned, amount, variance)
+        self._calibration.loosen(self._bank.rival_jumps[:, index], 0.3 * amount)
+        shift = next((shift for shift in self.shifts if shift.rival == index), None)
+        if shift is None:
+            shift = Shift(index, self._level(index) - amount, 0.0, tick.time, False)
+            self.shifts.append(shift)
+        shift.gradual = tick.time - self._bank.born[verdict.slot] > 300 + 4 * tick.seconds or 0 < tick.time - shift.last_moved < 900
+        shift.last_moved = tick.time
+        self._calibration.drift[index] *= 4  # what has just moved is trusted less, until it proves steady
+
+    def follow(self, tick: Tick) -> None:
+        layout = self._layout
+        self.spikes = self.spikes * np.exp(-tick.seconds / HOUR_S) + (tick.codes == SPIKE)
+        self.states = [
+            "frozen" if code == FROZEN else "missing" if not share else "spiking" if spikes > 2.5 else "good"
+            for code, share, spikes in zip(tick.codes.tolist(), tick.complete.tolist(), self.spikes.tolist(), strict=True)
+        ]
+        restricted = set()
+        for shift in list(self.shifts):
+            rival = self._bank.rivals[shift.rival]
+            moved, idle = self._level(shift.rival) - shift.origin, tick.time - shift.last_moved
+            shift.peak = max(shift.peak, abs(moved))
+            if idle < _SUSPECT_S:
+                self._calibration.loosen(self._bank.rival_jumps[:, shift.rival], 0.02 * shift.peak)
+            elif abs(moved) < 0.3 * shift.peak or idle > _RECALIBRATED_S:
+                self.shifts.remove(shift)
+            if abs(moved) < _WORTH_TELLING[rival.cause]:
+                continue
+            if rival.cause == "restriction":
+                restricted |= {rival.number} if moved > 0 else set()
+            elif self.states[column := self._column(rival)] == "good":
+                self.states[column] = "drifting" if shift.gradual else "stepped"
+        for tag, state in zip(layout.line.tags, self.states, strict=True):
+            self.watch(f"instrument {tag}", state != "good", "instrument", f"{tag} is {state}.", tag)
+        for span in range(layout.spans):
+            start, end = layout.line.km_at(layout.node_x[span : span + 2]).tolist()
+            self.watch(f"span {span}", span in restricted, "hydraulic", f"Restriction between km {start:g} and {end:g}.")
+
+    def watch(self, key: str, holds: bool, kind: Kind, summary: str, tag: str | None = None, since: float | None = None) -> None:
+        """Raise a finding once a condition has held for a while, and end it once it has been gone as long."""
+        now = self._ledger.now
+        if not holds and key not in self.conditions:
+            return
+        condition = self.conditions.setdefault(key, Condition(holds, since or now))
+        if condition.holds != holds:
+            condition.holds, condition.since = holds, now
+        if now - condition.since < _PERSISTS_S:
+            return
+        if holds and condition.number is None:
+            condition.number = self._ledger.add(kind, summary, tag)
+        elif not holds:
+            if condition.number in self._ledger.open:
+                self._ledger.end(condition.number)
+            del self.conditions[key]
+
+    def _level(self, index: int) -> float:
+        errors, mean, rival = self._errors, self._calibration.mean, self._bank.rivals[index]
+        if rival.cause == "restriction":
+            friction = mean[errors.friction]
+            return float(friction[rival.number] - (np.median(np.delete(friction, rival.number)) if len(friction) > 1 else 0))
+        return float(mean[{"gauge": errors.offset, "meter": errors.gain, "fluid": errors.friction}[rival.cause][rival.number]])
+
+    def _column(self, rival: Rival) -> int:
+        return int((self._layout.gauge_column if rival.cause == "gauge" else self._layout.meter_column)[rival.number])

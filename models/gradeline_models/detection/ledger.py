@@ -1,0 +1,29 @@
+"""The open findings of one line, and which of them have changed."""
+
+from dataclasses import replace
+from typing import Any
+
+from gradeline_models.detection.results import Finding, Kind
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.open: dict[int, Finding] = {}
+        self.count = 0
+        self.now = 0.0  # time of the newest frame needed so far
+        self._changed: dict[int, Finding] = {}
+
+    def add(self, kind: Kind, summary: str, tag: str | None = None) -> int:
+        self.count += 1
+        self.open[self.count] = self._changed[self.count] = Finding(self.count, kind, self.now, summary, tag=tag)
+        return self.count
+
+    def revise(self, number: int, **changes: Any) -> None:
+        self.open[number] = self._changed[number] = replace(self.open[number], **changes)
+
+    def end(self, number: int) -> None:
+        self._changed[number] = replace(self.open.pop(number), ended_at=self.now)
+
+    def take_changes(self) -> list[Finding]:
+        changed, self._changed = self._changed, {}
+        return list(changed.values())

@@ -54,10 +54,6 @@ class Aligner:
         self.released = max(self.released, until)
         return np.array(times), np.array(rows).reshape(len(times), len(self._value))
 
-    def idle_frame(self, time: float) -> tuple[Floats, Floats]:
-        """A frame for a time at which nothing came: held tags stand, and the rest run out."""
-        return np.array([time]), np.array([self._frame(time)])
-
     def _take(self, column: int, now: float, value: float) -> None:
         gap, usual = now - self._time[column], self._interval[column]
         self._interval[column] = gap if usual == math.inf else usual + 0.1 * (min(gap, 5 * usual) - usual)

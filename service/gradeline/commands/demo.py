@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gradeline_models.errors import InputError
+
+
+def command(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="Of the API.")] = 8080,
+    speed: Annotated[float, typer.Option(min=0.1, help="Times real time, after the lead-in.")] = 20.0,
+    data: Annotated[Path | None, typer.Option(help="A folder in which to keep the database.")] = None,
+) -> None:
+    """Watch a simulated line spring a leak."""
+    import asyncio
+    import tempfile
+
+    from gradeline.demo import run_demo
+
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = data or Path(scratch)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"--data {folder}: {error.strerror}") from error
+        asyncio.run(run_demo(port, speed, folder))

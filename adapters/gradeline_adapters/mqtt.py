@@ -35,7 +35,9 @@ def parse_message(topic: str, payload: bytes, received_at: float | None) -> list
     for item in content if isinstance(content, list) else [content]:
         fields = item if isinstance(item, dict) else {"value": item}
         value = finite_number(fields["value"]) if fields.get("quality", "good") == "good" else None
-        samples.append(Sample(str(fields.get("tag", topic.rpartition("/")[2])), _time(fields.get("time", received_at)), value))
+        samples.append(
+            Sample(str(fields.get("tag", topic.rpartition("/")[2])), _time(fields.get("time", received_at)), value)
+        )
     return samples
 
 
@@ -52,7 +54,9 @@ class MqttSource:
         self.health = SourceHealth()
         self._settings, self._sink = settings, sink
         self._connection = 0
-        self._client = client = Client(CallbackAPIVersion.VERSION2, settings.client_id, clean_session=False, manual_ack=True)
+        self._client = client = Client(
+            CallbackAPIVersion.VERSION2, settings.client_id, clean_session=False, manual_ack=True
+        )
         client.suppress_exceptions = True
         client.reconnect_delay_set(1, 10)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe

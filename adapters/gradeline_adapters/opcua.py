@@ -82,7 +82,9 @@ class OpcUaSource:
                 batch = asked[start : start + _ITEMS_A_CALL]
                 nodes = [client.get_node(node_id) for node_id in batch]
                 handles = await subscription.subscribe_data_change(nodes, queuesize=self._settings.queue_size)
-                absent += [node_id for node_id, handle in zip(batch, handles, strict=True) if not isinstance(handle, int)]
+                absent += [
+                    node_id for node_id, handle in zip(batch, handles, strict=True) if not isinstance(handle, int)
+                ]
             self.health.connected = True
             self.health.problem = f"the server lacks {', '.join(self._tags[node] for node in absent)}" if absent else ""
             await asyncio.sleep(_PROBE_S)

@@ -41,7 +41,9 @@ async def opcua_publisher(line: Line, url: str) -> AsyncIterator[Publish]:
 
     for node in nodes:  # no reading yet, and none that could be taken for a recent one
         waiting = ua.StatusCode(ua.StatusCodes.BadWaitingForInitialData)
-        await server.write_attribute_value(node, ua.DataValue(None, waiting, SourceTimestamp=datetime(2000, 1, 1, tzinfo=UTC)))
+        await server.write_attribute_value(
+            node, ua.DataValue(None, waiting, SourceTimestamp=datetime(2000, 1, 1, tzinfo=UTC))
+        )
     try:
         await server.start()
     except OSError as error:

@@ -21,14 +21,20 @@ def read_recording(
     """Time, column and SI value of every cell, in time order; NaN where a cell holds no number."""
     rows, numbers = read_rows(path, encoding), Numbers(path)
     header, columns = _find_header(path, rows, line)
-    times = [i for i, name in enumerate(header) if i not in columns and ("time" in name.casefold() or "date" in name.casefold())]
+    times = [
+        i
+        for i, name in enumerate(header)
+        if i not in columns and ("time" in name.casefold() or "date" in name.casefold())
+    ]
     time_cell = times[0] if times else next((i for i, name in enumerate(header) if name and i not in columns), 0)
     if ignored := [name for i, name in enumerate(header) if name and i != time_cell and i not in columns]:
         warn(f"{path}: columns that are no tag of the line were ignored: {', '.join(ignored)}")
     previous, unreadable = -math.inf, 0
     for line_number, cells in rows:
         if any(cells[len(header) :]):
-            raise InputError(f"{path}, line {line_number}: more cells than the header has; is a decimal comma unquoted?")
+            raise InputError(
+                f"{path}, line {line_number}: more cells than the header has; is a decimal comma unquoted?"
+            )
         cells += [""] * (len(header) - len(cells))
         if cells == header or (previous == -math.inf and not any(map(str.isdigit, cells[time_cell]))):
             continue  # a repeated header, or a row of units

@@ -61,6 +61,8 @@ class Aligner:
 
     def _frame(self, now: float) -> list[float]:
         return [
-            value if held or now - time <= _HOLD_SCANS * (interval if interval < math.inf else self._scan_s or 0) else math.nan
+            value
+            if held or now - time <= _HOLD_SCANS * (interval if interval < math.inf else self._scan_s or 0)
+            else math.nan
             for value, time, interval, held in zip(self._value, self._time, self._interval, self.held, strict=True)
         ]

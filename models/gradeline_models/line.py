@@ -112,11 +112,6 @@ class Pump(Section):
     suction_head_m: float = 0.0
 
 
-class Valve(Section):
-    name: str
-    km: float
-
-
 class Line(Section):
     name: str = Field(min_length=1, pattern="^[^/]*$")  # it is part of API paths
     nominal_flow_m3h: PositiveFloat
@@ -126,7 +121,6 @@ class Line(Section):
     pipes: tuple[Pipe, ...] = Field(alias="pipe", min_length=1)
     profile: Profile
     instruments: tuple[Instrument, ...] = Field(alias="instrument", default=())
-    valves: tuple[Valve, ...] = Field(alias="valve", default=())
     thermal: Thermal | None = None
     pump: Pump | None = None
 
@@ -139,10 +133,11 @@ class Line(Section):
                 raise ValueError(f"pipe {number}: to_km is {joint}; list pipes in order, ending past km {previous}")
         if self.profile.km[-1] < end - 0.05:
             raise ValueError(f"profile.km stops at {self.profile.km[-1]}; extend it to the last pipe's to_km, {end}")
-        places = [(f"instrument {item.tag}", item.km) for item in self.instruments]
-        for name, km in places + [(f"valve {valve.name}", valve.km) for valve in self.valves]:
-            if not start <= km <= end:
-                raise ValueError(f"{name}: km is {km}; it must lie on the line, from km {start} to {end}")
+        for item in self.instruments:
+            if not start <= item.km <= end:
+                raise ValueError(
+                    f"instrument {item.tag}: km is {item.km}; it must lie on the line, km {start} to {end}"
+                )
         folded = [tag.casefold() for tag in self.tags]
         for tag in self.tags:
             if folded.count(tag.casefold()) > 1:

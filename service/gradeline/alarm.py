@@ -45,7 +45,9 @@ def _scaled(value: float | None, factor: float) -> float | None:
 
 
 def evidence_from(line: Line, item: Evidence) -> AlarmEvidence:
-    return AlarmEvidence(method=item.method, says=item.says, km=_km(line, item.x_m), rate_m3h=_scaled(item.rate_m3s, HOUR_S))
+    return AlarmEvidence(
+        method=item.method, says=item.says, km=_km(line, item.x_m), rate_m3h=_scaled(item.rate_m3s, HOUR_S)
+    )
 
 
 def alarm_from(line: Line, finding: Finding) -> Alarm:

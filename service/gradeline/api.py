@@ -33,7 +33,13 @@ class Acknowledgement(BaseModel):
 
 def create_app(runtime: Runtime) -> FastAPI:
     # The interactive pages load scripts from outside, which a control network cannot reach.
-    app = FastAPI(title="Gradeline", version=version("gradeline"), docs_url=None, redoc_url=None, lifespan=lambda _: runtime.running())
+    app = FastAPI(
+        title="Gradeline",
+        version=version("gradeline"),
+        docs_url=None,
+        redoc_url=None,
+        lifespan=lambda _: runtime.running(),
+    )
     store, registry = runtime.store, CollectorRegistry()
     registry.register(RuntimeCollector(runtime))
 
@@ -92,7 +98,9 @@ def create_app(runtime: Runtime) -> FastAPI:
         cursor: Annotated[str | None, Query(pattern="^[0-9]{1,9}$")] = None,
     ) -> Page[Alarm]:
         """Newest first."""
-        items, following = store.page_of_alarms(limit, int(cursor) if cursor else None, acknowledged, line=line, kind=kind, is_open=is_open)
+        items, following = store.page_of_alarms(
+            limit, int(cursor) if cursor else None, acknowledged, line=line, kind=kind, is_open=is_open
+        )
         return Page(items=items, next_cursor=None if following is None else str(following))
 
     @app.get("/api/v1/alarms/{alarm_id}")

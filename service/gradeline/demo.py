@@ -26,7 +26,9 @@ async def run_demo(port: int, speed: float, folder: Path) -> None:
     # Each run is a line of its own, so that it does not take up an earlier run's leak.
     line = line.model_copy(update={"name": time.strftime("demo-%Y%m%d-%H%M%S")})
     source = OpcUaSettings(kind="opcua", url=url, namespace=NAMESPACE, queue_size=5000, publishing_s=0.2)
-    settings = Settings(lines=(line.name,), database=str(folder / "demo.db"), port=port, source=(source,), late_wait_s=1)
+    settings = Settings(
+        lines=(line.name,), database=str(folder / "demo.db"), port=port, source=(source,), late_wait_s=1
+    )
     runtime = Runtime(settings, [line])
     await asyncio.gather(serve(runtime), _simulate(line, url, runtime, speed), _print_alarms(runtime, line))
 
@@ -38,7 +40,10 @@ async def _simulate(line: Line, url: str, runtime: Runtime, speed: float) -> Non
     async with opcua_publisher(line, url) as publish:
         while not all(source.health.connected for source in runtime.sources.values()):
             await asyncio.sleep(0.1)
-        print(f"Simulated line: learning its baseline, then a {_LEAK.percent:g} % leak opens at km {_LEAK.km}.", flush=True)
+        print(
+            f"Simulated line: learning its baseline, then a {_LEAK.percent:g} % leak opens at km {_LEAK.km}.",
+            flush=True,
+        )
         await play(islice(frames, round(_LEAD_IN_S / (line.scan_s or 1))), publish, _LEAD_IN_SPEED)
         await play(takewhile(lambda frame: frame[0] < time.time(), frames), publish, speed)
         await play(frames, publish, 1)

@@ -48,15 +48,17 @@ class Engine:
 
     def run(self, stop: threading.Event) -> None:
         while not stop.wait(1.0 if self.problem else _CYCLE_S):
-            self._cycle(final=False)
-        self._cycle(final=True)
+            self.cycle()
+        self.cycle(final=True)
 
-    def _cycle(self, final: bool) -> None:
+    def cycle(self, final: bool = False) -> None:
         """A failure loses nothing: samples stay in the inbox and alarms in their watch until they are stored."""
         # Lines are stepped at the time the inbox was emptied, so a slow cycle never makes a waiting sample late.
         now = time.time()
         tasks: list[Callable[[], None]] = [partial(self._take_in, now)]
-        tasks += [partial(watch.save, now, True) if final else partial(watch.step, now) for watch in self.watches.values()]
+        tasks += [
+            partial(watch.save, now, True) if final else partial(watch.step, now) for watch in self.watches.values()
+        ]
         problem = ""
         for task in tasks:
             try:

@@ -22,7 +22,9 @@ class Runtime:
         self.couriers = [Courier(webhook, self.store) for webhook in settings.webhook]
         self.sources: dict[str, OpcUaSource | MqttSource] = {
             f"{source.kind}-{number}": (
-                OpcUaSource(source, engine.tags, engine.submit) if source.kind == "opcua" else MqttSource(source, engine.submit)
+                OpcUaSource(source, engine.tags, engine.submit)
+                if source.kind == "opcua"
+                else MqttSource(source, engine.submit)
             )
             for number, source in enumerate(settings.source, 1)
         }

@@ -56,19 +56,27 @@ class Store:
             bucket = sa.cast(interval, sa.Integer) if self.engine.dialect.name == "sqlite" else sa.func.floor(interval)
             query = sa.select(sa.func.min(time), sa.func.avg(value), sa.func.min(value), sa.func.max(value))
             query = query.group_by(bucket).order_by(sa.func.min(time))
-        return self._all(query.where(samples.c.line == line, samples.c.tag == tag, time >= start, time < end).limit(limit))
+        return self._all(
+            query.where(samples.c.line == line, samples.c.tag == tag, time >= start, time < end).limit(limit)
+        )
 
     def record(self, changed: Sequence[Alarm], checkpoint: tuple[str, float, bytes] | None) -> None:
         """Alarms, their webhooks and the monitor's state are written together or not at all."""
         with self.engine.begin() as connection:
             for alarm in changed:
                 known = connection.execute(sa.select(alarms).where(alarms.c.id == alarm.id)).first()
-                fields = {"kind": alarm.kind, "is_open": alarm.ended_at is None, "document": alarm.model_dump(mode="json")}
+                fields = {
+                    "kind": alarm.kind,
+                    "is_open": alarm.ended_at is None,
+                    "document": alarm.model_dump(mode="json"),
+                }
                 if known is None:
                     connection.execute(alarms.insert().values(id=alarm.id, line=alarm.line, **fields))
                     self._announce(connection, "alarm.raised", alarm)
                 if known is not None and known.is_open:
-                    row = connection.execute(alarms.update().where(alarms.c.id == alarm.id).values(fields).returning(alarms)).one()
+                    row = connection.execute(
+                        alarms.update().where(alarms.c.id == alarm.id).values(fields).returning(alarms)
+                    ).one()
                     if alarm.ended_at or alarm.kind != known.kind:
                         self._announce(connection, "alarm.ended" if alarm.ended_at else "alarm.changed", _alarm(row))
             if checkpoint:
@@ -91,7 +99,9 @@ class Store:
         if cursor is not None:
             query = query.where(alarms.c.position < cursor)
         if acknowledged is not None:
-            query = query.where(alarms.c.acknowledged_at.is_not(None) if acknowledged else alarms.c.acknowledged_at.is_(None))
+            query = query.where(
+                alarms.c.acknowledged_at.is_not(None) if acknowledged else alarms.c.acknowledged_at.is_(None)
+            )
         rows = self._all(query.order_by(alarms.c.position.desc()).limit(limit + 1))
         return [_alarm(row) for row in rows[:limit]], rows[limit - 1].position if len(rows) > limit else None
 
@@ -99,7 +109,9 @@ class Store:
         """The first acknowledgement stands."""
         update = alarms.update().where(alarms.c.id == alarm_id, alarms.c.acknowledged_at.is_(None))
         with self.engine.begin() as connection:
-            if row := connection.execute(update.values(acknowledged_at=time.time(), note=note).returning(alarms)).first():
+            if row := connection.execute(
+                update.values(acknowledged_at=time.time(), note=note).returning(alarms)
+            ).first():
                 self._announce(connection, "alarm.acknowledged", _alarm(row))
 
     def undelivered(self, receiver: str) -> Sequence[Any]:
@@ -110,7 +122,9 @@ class Store:
             connection.execute(outbox.delete().where(outbox.c.position == position))
 
     def _announce(self, connection: sa.Connection, event: str, alarm: Alarm) -> None:
-        body = json.dumps({"type": event, "timestamp": datetime.now(UTC).isoformat(), "data": alarm.model_dump(mode="json")})
+        body = json.dumps(
+            {"type": event, "timestamp": datetime.now(UTC).isoformat(), "data": alarm.model_dump(mode="json")}
+        )
         for receiver in self._receivers:
             connection.execute(outbox.insert().values(message_id=uuid.uuid4().hex, receiver=receiver, body=body))
 

@@ -75,7 +75,9 @@ def line_view(watch: Watch) -> LineView:
         time=datetime.fromtimestamp(status.time, UTC) if status.time else None,
         flow_m3h=status.flow_m3s * HOUR_S if sees and status.flow_m3s is not None else None,
         imbalance_m3h=status.imbalance_m3s * HOUR_S if sees and status.imbalance_m3s is not None else None,
-        sensitivity=[SensitivityView(rate_m3h=s.rate_m3s * HOUR_S, within_s=s.within_s) for s in status.sensitivity if sees],
+        sensitivity=[
+            SensitivityView(rate_m3h=s.rate_m3s * HOUR_S, within_s=s.within_s) for s in status.sensitivity if sees
+        ],
         instruments=[
             InstrumentView(
                 **item.model_dump(include={"tag", "kind", "km", "unit"}),
@@ -84,7 +86,9 @@ def line_view(watch: Watch) -> LineView:
             )
             for item, seen in zip(line.instruments, status.instruments, strict=True)
         ],
-        batches=[BatchView(fluid=b.fluid, from_km=line.km_at(b.from_m), to_km=line.km_at(b.to_m)) for b in status.batches],
+        batches=[
+            BatchView(fluid=b.fluid, from_km=line.km_at(b.from_m), to_km=line.km_at(b.to_m)) for b in status.batches
+        ],
     )
 
 
@@ -94,5 +98,8 @@ def gradient_view(line: Line, gradient: GradientLine) -> GradientView:
         km=line.km_at(gradient.x_m).tolist(),
         elevation_m=gradient.elevation_m.tolist(),
         modelled_head_m=gradient.head_m.tolist(),
-        gauges=[GaugeView(tag=g.tag, km=line.km_at(g.x_m), head_m=g.head_m, deviation_m=g.deviation_m) for g in gradient.gauges],
+        gauges=[
+            GaugeView(tag=g.tag, km=line.km_at(g.x_m), head_m=g.head_m, deviation_m=g.deviation_m)
+            for g in gradient.gauges
+        ],
     )

@@ -101,5 +101,7 @@ class Watch:
             self._silence = alarm_from(self.line, Finding(0, "coverage", now, _SILENCE))
             self._unsaved[self._silence.id] = self._silence
         elif self._silence and not silent and max(self._newest) > -math.inf:
-            self._unsaved[self._silence.id] = self._silence.model_copy(update={"ended_at": datetime.fromtimestamp(now, UTC)})
+            self._unsaved[self._silence.id] = self._silence.model_copy(
+                update={"ended_at": datetime.fromtimestamp(now, UTC)}
+            )
             self._silence = None

@@ -103,7 +103,9 @@ class Calibration:
         lightness = self._lightness()
         move[errors.friction, errors.contrast] = lightness - self.last_lightness
 
-        size = np.where(self._metered, np.clip(np.abs(flow[[0] + [-1] * layout.spans]) / layout.nominal, 0.15, 2), 1) ** 2
+        size = (
+            np.where(self._metered, np.clip(np.abs(flow[[0] + [-1] * layout.spans]) / layout.nominal, 0.15, 2), 1) ** 2
+        )
         extra = self._stir(tick, rise, inflow_change, live, slope, stillness)
         self._drift(tick, flow, lightness, stillness)
         self.rows = self._rows(tick, live)
@@ -118,7 +120,9 @@ class Calibration:
         gain, white_show = linked @ whiten[:, self.rows].T, whiten @ show
         white = whiten @ surprise
         self._learn_noise(tick, surprise, np.diag(scatter), size, rise, live)
-        self.imbalance += (surprise[self.rows].sum() + self.mean[errors.loss].sum() - self.imbalance) * min(seconds / 60, 1)
+        self.imbalance += (surprise[self.rows].sum() + self.mean[errors.loss].sum() - self.imbalance) * min(
+            seconds / 60, 1
+        )
 
         self.mean = taken_over + move @ (self.mean - taken_over + gain @ white)
         covariance = move @ (self.covariance - gain @ gain.T) @ move.T
@@ -166,7 +170,9 @@ class Calibration:
         rows[[0, -1]] = [column >= 0 and tick.complete[column] == 1 for column in self._layout.end_meters]
         return rows & (live.sum() + rows[0] + rows[-1] >= 3 or bool(rows[0] and rows[-1]))
 
-    def _stir(self, tick: Tick, rise: Floats, inflow_change: Floats, live: Flags, slope: Floats, still: float) -> Floats:
+    def _stir(
+        self, tick: Tick, rise: Floats, inflow_change: Floats, live: Flags, slope: Floats, still: float
+    ) -> Floats:
         """Widen the filter for what a transient or an absent instrument hides; returns extra residual variance."""
         layout, errors, seconds = self._layout, self._errors, tick.seconds
         moved = layout.meter_lever @ np.abs(inflow_change)
@@ -199,7 +205,9 @@ class Calibration:
             spans = np.unique(layout.cell_span[np.minimum(slack, len(layout.cell_span) - 1)])
             diagonal[errors.column[spans]] += (0.2 * layout.nominal) ** 2
             for node in (spans, spans + 1):
-                extra[node] += (0.01 * layout.nominal) ** 2 + (100 * layout.span_capacity[spans] * rise[node] / seconds) ** 2
+                extra[node] += (0.01 * layout.nominal) ** 2 + (
+                    100 * layout.span_capacity[spans] * rise[node] / seconds
+                ) ** 2
         diagonal[errors.cooling] = 0.1**2 * seconds / HOUR_S * abs(still)
         self.covariance[np.diag_indices(errors.size)] += diagonal
         return np.asarray(extra)
@@ -235,7 +243,9 @@ class Calibration:
         front = np.abs(sides[1] - sides[0]) * reach
         return np.asarray(4 * (np.maximum(front[:-1], front[1:]) / np.diff(layout.node_x)) ** 2)
 
-    def _learn_noise(self, tick: Tick, surprise: Floats, expected: Floats, size: Floats, rise: Floats, live: Flags) -> None:
+    def _learn_noise(
+        self, tick: Tick, surprise: Floats, expected: Floats, size: Floats, rise: Floats, live: Flags
+    ) -> None:
         """From differences between ticks, which a leak's steady shift does not raise."""
         rows, layout = self.rows, self._layout
         rate = max(2 / (self.ticks + 6), min(tick.seconds / _NOISE_MEMORY_S, 0.05))

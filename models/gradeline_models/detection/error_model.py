@@ -50,7 +50,9 @@ class ErrorModel:
         jumps = np.zeros((self.size, len(x)))
         jumps[self.loss] = layout.lever(x).T
         travel = np.interp(x, layout.edge_x, layout.edge_travel)
-        share = np.clip((travel - layout.node_travel[self.mode_span, None]) / layout.span_travel[self.mode_span, None], 0, 1)
+        share = np.clip(
+            (travel - layout.node_travel[self.mode_span, None]) / layout.span_travel[self.mode_span, None], 0, 1
+        )
         angle = np.pi * self.mode_order[:, None]
         jumps[self.mode] = -2 * np.sin(angle * share) / angle
         return jumps

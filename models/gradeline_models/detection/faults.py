@@ -42,8 +42,16 @@ class Condition:
 class Faults:
     STATE = ("spikes",)
 
-    def __init__(self, layout: Layout, errors: ErrorModel, calibration: Calibration, bank: OnsetBank, ledger: Ledger) -> None:
-        self._layout, self._errors, self._calibration, self._bank, self._ledger = layout, errors, calibration, bank, ledger
+    def __init__(
+        self, layout: Layout, errors: ErrorModel, calibration: Calibration, bank: OnsetBank, ledger: Ledger
+    ) -> None:
+        self._layout, self._errors, self._calibration, self._bank, self._ledger = (
+            layout,
+            errors,
+            calibration,
+            bank,
+            ledger,
+        )
         self.shifts: list[Shift] = []
         self.conditions: dict[str, Condition] = {}
         self.spikes = np.zeros(len(layout.column_x))
@@ -58,7 +66,9 @@ class Faults:
         if shift is None:
             shift = Shift(index, self._level(index) - amount, 0.0, tick.time, False)
             self.shifts.append(shift)
-        shift.gradual = tick.time - self._bank.born[verdict.slot] > 300 + 4 * tick.seconds or 0 < tick.time - shift.last_moved < 900
+        shift.gradual = (
+            tick.time - self._bank.born[verdict.slot] > 300 + 4 * tick.seconds or 0 < tick.time - shift.last_moved < 900
+        )
         shift.last_moved = tick.time
         self._calibration.drift[index] *= 4  # what has just moved is trusted less, until it proves steady
 
@@ -67,7 +77,9 @@ class Faults:
         self.spikes = self.spikes * np.exp(-tick.seconds / HOUR_S) + (tick.codes == SPIKE)
         self.states = [
             "frozen" if code == FROZEN else "missing" if not share else "spiking" if spikes > 2.5 else "good"
-            for code, share, spikes in zip(tick.codes.tolist(), tick.complete.tolist(), self.spikes.tolist(), strict=True)
+            for code, share, spikes in zip(
+                tick.codes.tolist(), tick.complete.tolist(), self.spikes.tolist(), strict=True
+            )
         ]
         restricted = set()
         for shift in list(self.shifts):
@@ -88,9 +100,13 @@ class Faults:
             self.watch(f"instrument {tag}", state != "good", "instrument", f"{tag} is {state}.", tag)
         for span in range(layout.spans):
             start, end = layout.line.km_at(layout.node_x[span : span + 2]).tolist()
-            self.watch(f"span {span}", span in restricted, "hydraulic", f"Restriction between km {start:g} and {end:g}.")
+            self.watch(
+                f"span {span}", span in restricted, "hydraulic", f"Restriction between km {start:g} and {end:g}."
+            )
 
-    def watch(self, key: str, holds: bool, kind: Kind, summary: str, tag: str | None = None, since: float | None = None) -> None:
+    def watch(
+        self, key: str, holds: bool, kind: Kind, summary: str, tag: str | None = None, since: float | None = None
+    ) -> None:
         """Raise a finding once a condition has held for a while, and end it once it has been gone as long."""
         now = self._ledger.now
         if not holds and key not in self.conditions:
@@ -111,8 +127,12 @@ class Faults:
         errors, mean, rival = self._errors, self._calibration.mean, self._bank.rivals[index]
         if rival.cause == "restriction":
             friction = mean[errors.friction]
-            return float(friction[rival.number] - (np.median(np.delete(friction, rival.number)) if len(friction) > 1 else 0))
-        return float(mean[{"gauge": errors.offset, "meter": errors.gain, "fluid": errors.friction}[rival.cause][rival.number]])
+            return float(
+                friction[rival.number] - (np.median(np.delete(friction, rival.number)) if len(friction) > 1 else 0)
+            )
+        return float(
+            mean[{"gauge": errors.offset, "meter": errors.gain, "fluid": errors.friction}[rival.cause][rival.number]]
+        )
 
     def _column(self, rival: Rival) -> int:
         return int((self._layout.gauge_column if rival.cause == "gauge" else self._layout.meter_column)[rival.number])

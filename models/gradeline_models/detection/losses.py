@@ -48,7 +48,13 @@ class Losses:
     STATE = ("earlier_x",)
 
     def __init__(
-        self, layout: Layout, errors: ErrorModel, model: TransientModel, calibration: Calibration, history: History, ledger: Ledger
+        self,
+        layout: Layout,
+        errors: ErrorModel,
+        model: TransientModel,
+        calibration: Calibration,
+        history: History,
+        ledger: Ledger,
     ) -> None:
         self._layout, self._errors, self._model = layout, errors, model
         self._calibration, self._history, self._ledger = calibration, history, ledger
@@ -76,7 +82,9 @@ class Losses:
         elif rate > 0:
             before = self._history.mean(onset - max(300, 4 * tick.seconds), onset - 2 * tick.seconds).tolist()
             number = self._ledger.add("leak", "")
-            loss = Loss(number, nodes, calibration.mean[states].tolist(), onset, x, verdict.score, before, 0, self._pressure(x))
+            loss = Loss(
+                number, nodes, calibration.mean[states].tolist(), onset, x, verdict.score, before, 0, self._pressure(x)
+            )
             self.open.append(loss)
         calibration.admit(unlearned, rate, variance)
         if not near and rate < 0:
@@ -117,7 +125,11 @@ class Losses:
         if loss.rate >= 0.75 * loss.usual_rate:
             loss.last_full = tick.time
             loss.usual_rate += (loss.rate - loss.usual_rate) * min(tick.seconds / min(300, tick.time - loss.onset), 1)
-        gone = steady and loss.rate < 0.3 * loss.usual_rate and loss.rate < 3 * self._rate_spread(loss) + 0.1 * loss.usual_rate
+        gone = (
+            steady
+            and loss.rate < 0.3 * loss.usual_rate
+            and loss.rate < 3 * self._rate_spread(loss) + 0.1 * loss.usual_rate
+        )
         loss.closed_since = (loss.closed_since or tick.time) if gone else None
         if loss.closed_since and tick.time - loss.closed_since >= _CLOSED_FOR_S:
             self._report(loss, closed=loss.closed_since - loss.last_full <= _VALVE_CLOSING_S + tick.seconds)
@@ -129,7 +141,9 @@ class Losses:
             if loss.last_full == tick.time:
                 self._place(loss, tick, shares)
                 if steady and tick.time - loss.onset < 1800:  # later, drift outweighs further averaging
-                    loss.after = self._history.mean(max((tick.time + loss.onset) / 2, tick.time - 300), tick.time).tolist()
+                    loss.after = self._history.mean(
+                        max((tick.time + loss.onset) / 2, tick.time - 300), tick.time
+                    ).tolist()
             loss.reported_at = tick.time
             self._report(loss, closed=False)
 
@@ -144,7 +158,9 @@ class Losses:
             bend = 0.4 * loss.rate / flow * levers * (1 - levers)
             downstream = np.cumsum(levers, axis=1) > 0.9999
             levers = levers + np.where(downstream, bend, -bend)
-        covariance = self._calibration.covariance[np.ix_(states, states)] + np.eye(len(states)) * (0.006 * loss.rate) ** 2
+        covariance = (
+            self._calibration.covariance[np.ix_(states, states)] + np.eye(len(states)) * (0.006 * loss.rate) ** 2
+        )
         weighted = levers @ np.linalg.inv(covariance + 1e-18 * np.eye(len(states)))
         score = np.maximum(weighted @ shares, 0) ** 2 / np.einsum("xn,xn->x", weighted, levers)
         likelihood = np.exp((score - score.max()) / 2)
@@ -153,7 +169,9 @@ class Losses:
         if loss.wave:
             likelihood *= (1 + ((x - loss.wave[0]) / loss.wave[1]) ** 2 / 5) ** -3  # heavy tails: a fit can go astray
         cumulative = np.cumsum(likelihood) / likelihood.sum()
-        loss.low, loss.x, loss.high = np.interp([0.05, 0.5, 0.95], cumulative, x + self._grid[1] / 2).clip(0, layout.length).tolist()
+        loss.low, loss.x, loss.high = (
+            np.interp([0.05, 0.5, 0.95], cumulative, x + self._grid[1] / 2).clip(0, layout.length).tolist()
+        )
 
     def _time_waves(self, loss: Loss, tick: Tick) -> list[float]:
         layout, calibration = self._layout, self._calibration
@@ -172,9 +190,13 @@ class Losses:
         layout, line = self._layout, self._layout.line
         rate = loss.usual_rate if loss.closed_since else max(loss.rate, 0)
         placed = self._calibration.last_live.sum() >= 2 and self._calibration.rows.sum() >= 2
-        placed = (placed or self._ledger.open[loss.number].x_m is not None) and 0 < loss.high - loss.low < 0.6 * layout.length
+        placed = (
+            placed or self._ledger.open[loss.number].x_m is not None
+        ) and 0 < loss.high - loss.low < 0.6 * layout.length
         x = loss.x if placed else None
-        says = f"A loss stood {loss.score:.0f} standard deviations above this line's noise, and no one fault explains it."
+        says = (
+            f"A loss stood {loss.score:.0f} standard deviations above this line's noise, and no one fault explains it."
+        )
         evidence = [Evidence("transient model", says, x, rate)]
         if not placed:
             evidence.append(Evidence("place", "The instruments are too few, or the data too coarse, to place it."))

@@ -17,7 +17,15 @@ from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.ledger import Ledger
 from gradeline_models.detection.losses import Loss, Losses
 from gradeline_models.detection.onsets import OnsetBank
-from gradeline_models.detection.results import Evidence, Finding, GaugePoint, GradientLine, InstrumentStatus, LineState, Status
+from gradeline_models.detection.results import (
+    Evidence,
+    Finding,
+    GaugePoint,
+    GradientLine,
+    InstrumentStatus,
+    LineState,
+    Status,
+)
 from gradeline_models.detection.screening import Screen
 from gradeline_models.detection.transient import Tick, TransientModel
 from gradeline_models.detection.verdict import Judge
@@ -198,7 +206,9 @@ class Monitor:
         self._history.add(tick)
         self._contents.advance(tick.values, model.entering, tick.seconds)
         self._bank.step(tick.time, tick.seconds, calibration.step(tick))
-        verdict = self._judge.weigh(tick, self._losses.may_fall(self._bank.places), float(model.span_friction()[1].sum()))
+        verdict = self._judge.weigh(
+            tick, self._losses.may_fall(self._bank.places), float(model.span_friction()[1].sum())
+        )
         if verdict:
             if verdict.rival:
                 self._faults.accept(verdict, tick)
@@ -227,4 +237,4 @@ class Monitor:
 
 def _fingerprint(line: Line) -> str:
     """Of what the learned state depends on. Defaults are left out, so that a key added later does not change it."""
-    return sha256(line.model_dump_json(exclude={"name", "valves", "pump"}, exclude_defaults=True).encode()).hexdigest()
+    return sha256(line.model_dump_json(exclude={"name", "pump"}, exclude_defaults=True).encode()).hexdigest()

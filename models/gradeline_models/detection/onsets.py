@@ -34,7 +34,9 @@ class OnsetBank:
     def __init__(self, layout: Layout, errors: ErrorModel) -> None:
         self._errors = errors
         per_span = max(_PLACES // layout.spans, 4)
-        self.places = np.interp(np.arange(layout.spans * per_span + 1) / per_span, np.arange(layout.nodes), layout.node_x)
+        self.places = np.interp(
+            np.arange(layout.spans * per_span + 1) / per_span, np.arange(layout.nodes), layout.node_x
+        )
         self.rivals = [Rival("gauge", node) for node in range(layout.nodes)]
         self.rivals += [Rival("meter", meter) for meter in range(len(errors.gain))]
         self.rivals += [*(Rival("restriction", span) for span in range(layout.spans)), Rival("fluid", 0)]
@@ -78,7 +80,11 @@ class OnsetBank:
     def estimate(self, slot: int, hypothesis: int) -> tuple[Floats, float, float]:
         """The part of the change not yet learned, its size, and the variance of that."""
         weight = float(self.weight[slot, hypothesis] + self._prior[hypothesis])
-        return self.unlearned[:, slot] @ self._mix[:, hypothesis], float(self.match[slot, hypothesis]) / weight, 1 / weight
+        return (
+            self.unlearned[:, slot] @ self._mix[:, hypothesis],
+            float(self.match[slot, hypothesis]) / weight,
+            1 / weight,
+        )
 
     def _spare(self, now: float) -> int:
         ages = now - self.born

@@ -86,7 +86,9 @@ class TransientModel:
                 first, last = layout.node_edge[[a, b]]
                 flow = (measured[a] - measured[b] - lift[last] + lift[first]) / (resistance[last] - resistance[first])
                 self.entering[first:last] = np.sign(flow) * np.sqrt(np.abs(flow * self.entering[first:last]) + 1e-18)
-        drop = np.append(0.0, np.cumsum((self.linear + self.quadratic * np.abs(self.entering)) * self.entering + self.lift))
+        drop = np.append(
+            0.0, np.cumsum((self.linear + self.quadratic * np.abs(self.entering)) * self.entering + self.lift)
+        )
         anchor = live[0] if len(live) else 0
         self.pressure = np.nan_to_num(measured[anchor]) + drop[layout.node_edge[anchor]] - drop
         self.leaving = self.entering.copy()
@@ -134,7 +136,9 @@ class TransientModel:
         scan_s = (self.frame_time - self.clock[_TICK_START]) / frames
         means = totals / np.where(counts > 0, counts, np.nan)
         seconds = float(steps * layout.step_s)
-        tick = Tick(self.frame_time, seconds, float(scan_s), self.sums / steps, means, counts / frames, self.codes.copy())
+        tick = Tick(
+            self.frame_time, seconds, float(scan_s), self.sums / steps, means, counts / frames, self.codes.copy()
+        )
         self._clear_tick()
         return row, tick
 

@@ -64,17 +64,24 @@ class Judge:
             close = np.flatnonzero(lead < margin)
             cleared = all(
                 lead[r] > -margin / 2
-                and min(lead[r], _MARGIN / 2) + max(self._witness(bank.rivals[r], bank.born[slot], rate, slope), 0) ** 2 > _MARGIN
+                and min(lead[r], _MARGIN / 2) + max(self._witness(bank.rivals[r], bank.born[slot], rate, slope), 0) ** 2
+                > _MARGIN
                 for r in close
             )
             known = may_fall[place] and lead.min() > -margin / 2
-            if (cleared or known) and ages[slot] > 1.5 * tick.seconds and abs(rate) > _SMALLEST_LEAK * self._layout.nominal:
+            if (
+                (cleared or known)
+                and ages[slot] > 1.5 * tick.seconds
+                and abs(rate) > _SMALLEST_LEAK * self._layout.nominal
+            ):
                 return Verdict(slot, place, leak, None)
         best = int(rivals.argmax())
         slot = int(np.abs(scores[:, places + best]).argmax())
         if rivals[best] < THRESHOLD or ages[slot] < 2 * self._layout.span_travel.max() + 2 * tick.seconds:
             return None
-        if -lead[best] > margin or self._has_settled(tick.time, best, bank.estimate(slot, places + best)[1], ages[slot]):
+        if -lead[best] > margin or self._has_settled(
+            tick.time, best, bank.estimate(slot, places + best)[1], ages[slot]
+        ):
             self.pending[0] = -1
             return Verdict(slot, places + best, float(rivals[best]), bank.rivals[best])
         return None
@@ -84,7 +91,9 @@ class Judge:
         bank = self._bank
         ages = np.nan_to_num(now - bank.born)
         weight = np.median(bank.weight[:, : len(bank.places)], axis=1)
-        rates = np.maximum(THRESHOLD * self._widening(ages) / np.sqrt(weight + 1e-40), _SMALLEST_LEAK * self._layout.nominal)
+        rates = np.maximum(
+            THRESHOLD * self._widening(ages) / np.sqrt(weight + 1e-40), _SMALLEST_LEAK * self._layout.nominal
+        )
         slots = dict.fromkeys(int(np.abs(np.log((ages + 1e-9) / window)).argmin()) for window in (60, 900, 4 * HOUR_S))
         return tuple(Sensitivity(float(rates[s]), float(ages[s])) for s in slots if rates[s] < self._layout.nominal)
 
@@ -115,7 +124,9 @@ class Judge:
     def _witness(self, rival: Rival, onset: float, rate: float, slope: float) -> float:
         """How clearly, in standard deviations, other instruments saw what a leak would do and this rival would not."""
         layout, live, rows = self._layout, self._calibration.last_live, self._calibration.rows
-        flowed = [self._moved(c, onset, side) if c >= 0 else 0 for c, side in zip(layout.end_meters, (1, -1), strict=True)]
+        flowed = [
+            self._moved(c, onset, side) if c >= 0 else 0 for c, side in zip(layout.end_meters, (1, -1), strict=True)
+        ]
         if not live.any():
             return min(flowed)
         most = 1.5 * rate * max(slope, layout.node_impedance[0])

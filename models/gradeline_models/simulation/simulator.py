@@ -13,7 +13,12 @@ from gradeline_models.simulation.solver import Pipeline
 from gradeline_models.units import HOUR_S, UNITS
 
 # Scatter, greatest offset and drift: Pa, share of the reading, K, kg/m³.
-_ERRORS = {"pressure": (600, 10e3, 500), "flow": (3e-3, 5e-3, 3e-4), "temperature": (0.05, 0.3, 0.02), "density": (0.1, 1, 0.05)}
+_ERRORS = {
+    "pressure": (600, 10e3, 500),
+    "flow": (3e-3, 5e-3, 3e-4),
+    "temperature": (0.05, 0.3, 0.02),
+    "density": (0.1, 1, 0.05),
+}
 _METER_DAMPING_S = 2.0
 _DRIFT_MEMORY_S = 2 * HOUR_S
 
@@ -22,7 +27,9 @@ def simulate(line: Line, scenario: Scenario) -> Iterator[tuple[float, Floats]]:
     """Endless frames, one a scan: seconds from the start, and SI readings in the order of `line.tags`."""
     for km in [event.km for event in scenario.leak] + [event.km for event in scenario.throttle]:
         if not 0 <= line.x_at(km) <= line.length_m:
-            raise InputError(f"km {km} is not on the line, which runs from km {line.km_at(0.0)} to {line.pipes[-1].to_km}")
+            raise InputError(
+                f"km {km} is not on the line, which runs from km {line.km_at(0.0)} to {line.pipes[-1].to_km}"
+            )
     for fault in scenario.fault:
         if fault.tag not in line.tags:
             raise InputError(f"fault: the line has no instrument {fault.tag}; it has {', '.join(line.tags)}")
@@ -35,7 +42,9 @@ def _frames(line: Line, scenario: Scenario) -> Iterator[tuple[float, Floats]]:
     x = np.array([line.x_at(item.km) for item in line.instruments])
     kinds = np.array([item.kind for item in line.instruments], dtype=str)
     is_meter = np.array([item.quantity == "flow" for item in line.instruments], dtype=bool)
-    scatter, offset, drift = scenario.noise * np.array([_ERRORS[item.quantity] for item in line.instruments]).reshape(-1, 3).T
+    scatter, offset, drift = (
+        scenario.noise * np.array([_ERRORS[item.quantity] for item in line.instruments]).reshape(-1, 3).T
+    )
     offset = offset * random.uniform(-1, 1, len(x))
     skew = min(scenario.noise, 1) * random.uniform(0, min(2 / scan_s, 1), len(x))
     damping = np.where(is_meter & (scenario.noise > 0), np.exp(-scan_s / _METER_DAMPING_S), 0)

@@ -74,10 +74,14 @@ class Pipeline:
         memory, spread = np.array([120.0, 7200.0]), np.array([5e-4 * scenario.noise, 0.02 * scenario.model_error])
         for _ in range(parts):
             self.time += part_s
-            self._wander += spread * np.sqrt(2 * part_s / memory) * self._random.normal(size=2) - self._wander * part_s / memory
+            self._wander += (
+                spread * np.sqrt(2 * part_s / memory) * self._random.normal(size=2) - self._wander * part_s / memory
+            )
             holes = np.zeros(_CELLS + 1)
             for leak, size in zip(scenario.leak, self._holes, strict=True):
-                holes += size * leak.progress(self.time) * np.maximum(1 - np.abs(self.x - line.x_at(leak.km)) / self.x[1], 0)
+                holes += (
+                    size * leak.progress(self.time) * np.maximum(1 - np.abs(self.x - line.x_at(leak.km)) / self.x[1], 0)
+                )
             resistance = self._resistance()
             for valve in scenario.throttle:
                 cell = min(int(line.x_at(valve.km) / self.x[1]), _CELLS - 1)
@@ -97,7 +101,11 @@ class Pipeline:
     def _resistance(self) -> Floats:
         viscosity = self._viscosity * np.exp(self._wander[1])
         flow = self.flow[1:-1] * self.swell[1:]
-        return self._weight * self.x[1] * loss_per_flow(flow, self._bore, self._roughness, viscosity, self._line.friction == "zones")
+        return (
+            self._weight
+            * self.x[1]
+            * loss_per_flow(flow, self._bore, self._roughness, viscosity, self._line.friction == "zones")
+        )
 
 
 @kernel

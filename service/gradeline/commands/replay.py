@@ -30,14 +30,18 @@ def command(
     except (LookupError, ValueError, OSError) as error:
         raise InputError(f"check --timezone and --encoding: {error}") from error
     described = load_line(line)
-    recordings = [read_recording(path, described, zone, encoding, lambda note: print(note, file=sys.stderr)) for path in data]
+    recordings = [
+        read_recording(path, described, zone, encoding, lambda note: print(note, file=sys.stderr)) for path in data
+    ]
     alarms, status = replay(described, recordings)
     if status.state in ("learning", "blind"):
         print(f"The line was {status.state} when the data ended: no alarm does not mean no leak.", file=sys.stderr)
     if as_json:
         print(json.dumps({"alarms": [alarm.model_dump(mode="json") for alarm in alarms]}))
     elif alarms:
-        rows = [(f"{a.raised_at:%Y-%m-%d %H:%M:%S}", a.kind, a.summary, a.km_low, a.km_high, a.volume_m3) for a in alarms]
+        rows = [
+            (f"{a.raised_at:%Y-%m-%d %H:%M:%S}", a.kind, a.summary, a.km_low, a.km_high, a.volume_m3) for a in alarms
+        ]
         print_table(("Raised, UTC", "Kind", "What", "From km", "To km", "Lost, m³"), rows)
     else:
         print("No alarms.")

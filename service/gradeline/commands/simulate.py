@@ -13,7 +13,9 @@ def command(
     line: Annotated[Path, typer.Argument(help="The line file.")],
     scenario: Annotated[Path | None, typer.Argument(help="Leaks, moves and faults; none if left out.")] = None,
     hours: Annotated[float, typer.Option(min=0, help="How long to simulate.")] = 1.0,
-    serve: Annotated[str | None, typer.Option(help="opc.tcp://HOST:PORT or mqtt://HOST:PORT/TOPIC, instead of CSV.")] = None,
+    serve: Annotated[
+        str | None, typer.Option(help="opc.tcp://HOST:PORT or mqtt://HOST:PORT/TOPIC, instead of CSV.")
+    ] = None,
     speed: Annotated[float, typer.Option(min=0.01, help="Times real time, when serving.")] = 1.0,
 ) -> None:
     """Simulate a line: CSV on standard output, or live over OPC UA or MQTT."""

@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gradeline_adapters.line_file import load_line
+from gradeline_models.detection.monitor import Monitor
+from gradeline_models.errors import InputError
+from gradeline_models.line import Line
+from gradeline_models.steady import SteadyLine
+from tests.support.recordings import START, only, record
+
+LEAK = {"at_s": 1500, "km": 21, "percent": 2}
+STOP = [{"at_s": 2000, "to": 0, "over_s": 50}, {"at_s": 3600, "to": 1, "over_s": 50}]
+
+
+def findings(line, seconds, **scenario):
+    return Monitor(line).feed(*record(line, seconds, **scenario))
+
+
+@pytest.mark.parametrize(("name", "km"), [("crude", 21), ("changing-bore", 241), ("heated", 17)])
+def test_one_placed_and_sized_alarm(examples, name, km):
+    line = load_line(examples / f"{name}.toml")
+    (leak,) = findings(line, 2400, leak=[LEAK | {"km": km}])
+    assert leak.kind == "leak" and 1500 < leak.raised_at - START < 1590
+    assert leak.x_m == pytest.approx(line.x_at(km), abs=0.02 * line.length_m)
+    assert leak.rate_m3s == pytest.approx(0.02 * line.nominal_flow_m3s, rel=0.15)
+    assert leak.volume_m3 == pytest.approx(900 * 0.02 * line.nominal_flow_m3s, rel=0.15)
+    assert {"transient model", "compensated balance", "head lines from both meters"} <= {
+        e.method for e in leak.evidence
+    }
+
+
+def test_a_leak_in_data_with_no_waves_at_all(crude):
+    """Two steady states joined by a ramp: nothing here comes from a transient solver."""
+    steady, gauges = SteadyLine(crude), np.array([0, 14e3, 29e3, 45e3, 60e3])
+
+    def readings(inflow, outflow):
+        lost = [
+            steady.loss_between(inflow, min(x, 38e3), 38e3) + steady.loss_between(outflow, max(x, 38e3), 60e3)
+            for x in gauges
+        ]
+        return np.array(
+            [*(7e5 + steady.weight * (1.1 * np.array(lost) - crude.elevation_at(gauges) + 100)), inflow, outflow]
+        )
+
+    times = np.arange(0, 3000, 2.0)
+    before, after = readings(0.4, 0.4), readings(0.403, 0.395)
+    values = before + np.clip((times[:, None] - 1500) / 200, 0, 1) * (after - before)
+    values += np.random.default_rng(0).normal(size=values.shape) * ([800] * 5 + [0.001] * 2)
+    (leak,) = Monitor(crude).feed(times, values)
+    assert leak.x_m == pytest.approx(38e3, abs=1500) and leak.rate_m3s == pytest.approx(0.008, rel=0.2)
+
+
+def test_operations_raise_nothing(crude):
+    assert findings(crude, 5000, pump=[{"at_s": 1200, "to": 0.85}, *STOP], outlet_valve=STOP) == []
+
+
+def test_a_leak_stays_one_open_alarm_through_a_stop(crude):
+    (leak,) = findings(crude, 5000, leak=[LEAK], pump=STOP, outlet_valve=STOP)
+    assert (leak.kind, leak.ended_at) == ("leak", None)
+
+
+def test_a_withdrawal_that_closes_is_a_tap(crude):
+    (tap,) = findings(crude, 3600, leak=[LEAK | {"over_s": 60, "closes_at_s": 2700}])
+    assert tap.kind == "tap" and tap.ended_at
+
+
+def test_gauges_alone_find_a_leak(crude):
+    (leak,) = findings(only(crude, *crude.tags[:5]), 2400, leak=[LEAK | {"km": 36}])
+    assert leak.x_m == pytest.approx(36e3, abs=2000)
+
+
+def test_meters_alone_find_a_leak_but_do_not_place_it(crude):
+    (leak,) = findings(only(crude, "FT-IN", "FT-OUT"), 2700, leak=[LEAK | {"percent": 8}])
+    assert (leak.kind, leak.x_m) == ("leak", None)
+
+
+@pytest.mark.parametrize(
+    ("tag", "kind", "size"),
+    [("PT-029", "frozen", 0), ("PT-014", "step", -30), ("PT-000", "missing", 0), ("FT-OUT", "step", -25)],
+)
+def test_a_failed_instrument_is_named_and_taken_back(crude, tag, kind, size):
+    (fault,) = findings(crude, 5400, fault=[{"tag": tag, "kind": kind, "size": size, "at_s": 1500, "for_s": 2000}])
+    assert (fault.kind, fault.tag) == ("instrument", tag) and fault.ended_at > START + 3500
+
+
+def test_a_part_closed_valve_is_a_restriction(crude):
+    (finding,) = findings(crude, 2400, throttle=[{"at_s": 1500, "km": 38, "drop_kpa": 80, "over_s": 60}])
+    assert finding.summary == "Restriction between km 29 and 45."
+
+
+def test_blindness_is_an_alarm(crude):
+    times, values = record(crude, 1800)
+    values[500:700] = np.nan
+    monitor = Monitor(crude)
+    (blind,) = monitor.feed(times[:700], values[:700])
+    assert (blind.kind, monitor.status().state, monitor.status().sensitivity) == ("coverage", "blind", ())
+    (seeing,) = monitor.feed(times[700:], values[700:])
+    assert seeing.ended_at and monitor.status().sensitivity
+
+
+@pytest.fixture(scope="module")
+def short_leak(crude):
+    times, values = record(crude, 1000, leak=[LEAK | {"at_s": 750}])
+    whole = Monitor(crude).feed(times, values)
+    assert len(whole) == 1
+    return times, values, whole
+
+
+@settings(max_examples=6, derandomize=True, deadline=None)
+@given(cuts=st.lists(st.integers(0, 500), min_size=1, max_size=8), restore=st.booleans())
+def test_chunks_and_checkpoints_change_nothing(crude, short_leak, cuts, restore):
+    times, values, whole = short_leak
+    monitor = Monitor(crude)
+    for rows in np.split(np.arange(len(times)), sorted([*cuts, 400])):
+        monitor.feed(times[rows], values[rows])
+        monitor = Monitor.restore(crude, monitor.save()) if restore else monitor
+    assert monitor.findings == whole
+
+
+def test_a_changed_line_keeps_its_open_leak_and_damage_is_named(crude, short_leak):
+    monitor = Monitor(crude)
+    monitor.feed(*short_leak[:2])
+    changed = Line.model_validate(crude.model_dump(by_alias=True) | {"nominal_flow_m3h": 1400})
+    assert Monitor.restore(changed, monitor.save()).findings == short_leak[2]
+    with pytest.raises(InputError, match="damaged"):
+        Monitor.restore(crude, monitor.save()[:1000])

@@ -1,0 +1,81 @@
+import json
+import math
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from gradeline.cli import build_app
+from gradeline_adapters.recordings import read_recording
+from gradeline_models.errors import InputError
+from gradeline_models.frames import Aligner
+from gradeline_models.line import Instrument
+
+CLEAN = "time,PT-000,FT-IN\n1970-01-01T00:01:00Z,4000.5,1800\n1970-01-01T00:01:02Z,4001,1800\n"
+
+
+def read(line, folder, text, encoding="utf-8", zone=None):
+    (folder / "data.csv").write_text(text, encoding)
+    return list(read_recording(folder / "data.csv", line, zone, None, print))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize(
+    "text", [CLEAN, "Export\n\n" + CLEAN.replace(",", ";").replace(".", ",").lower(), CLEAN.replace(",", " \t")]
+)
+def test_however_saved(crude, tmp_path, text, encoding):
+    assert read(crude, tmp_path, text, encoding) == [(60, 0, 4000500), (60, 5, 0.5), (62, 0, 4001000), (62, 5, 0.5)]
+
+
+def test_state_text_is_no_number(crude, tmp_path):
+    assert math.isnan(read(crude, tmp_path, CLEAN.replace("4001", "I/O Timeout"))[2][2])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("Z", "", "--timezone"),
+        (":02Z", ":02+01:00", "sort the rows"),
+        ("4001", '"4,001"', "decimals or thousands"),
+        ("T-", "X-", "no header"),
+    ],
+)
+def test_doubt_is_an_error(crude, tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read(crude, tmp_path, CLEAN.replace(old, new))
+
+
+def test_the_repeated_autumn_hour(crude, tmp_path):
+    text = "time,FT-IN\n" + "".join(
+        f"2025-10-26 {clock},1\n" for clock in ("02:20", "02:50", "02:20", "02:50", "03:20")
+    )
+    assert set(np.diff([row[0] for row in read(crude, tmp_path, text, zone=ZoneInfo("Europe/Berlin"))])) == {1800}
+
+
+@pytest.mark.parametrize(
+    ("kind", "unit", "reading", "si"),
+    [("pressure", "psi", 14.6959, 101325), ("flow", "gpm", 15.8503, 1e-3), ("temperature", "degF", 212.0, 100)],
+)
+def test_units(kind, unit, reading, si):
+    instrument = Instrument(tag="X", kind=kind, km=0, unit=unit)
+    assert (instrument.to_si(reading), instrument.from_si(si)) == pytest.approx((si, reading), rel=1e-5)
+
+
+def test_unsynchronised_tags_make_one_frame_a_scan_and_a_silent_one_runs_out(crude):
+    aligner = Aligner(crude)
+    for scan in range(20):
+        for column in range(7 if scan < 10 else 6):
+            aligner.add(column, 2 * scan + column / 4, 1.0)
+    times, values = aligner.release(99)
+    assert len(times) == 20 and values[10, 6] == 1 and np.isnan(values[-1, 6])
+    assert not aligner.add(0, 50, 1.0)
+
+
+def test_every_published_method_places_the_log_sheets_leak(examples):
+    result = CliRunner().invoke(
+        build_app(), ["locate", str(examples / "crude.toml"), str(examples / "log-sheet.csv"), "--json"]
+    )
+    balance, *placing = json.loads(result.stdout)["evidence"]
+    assert balance["rate_m3h"] == pytest.approx(59, abs=1)
+    assert [answer["km"] for answer in placing] == pytest.approx([21] * 5, abs=1.2)

@@ -90,7 +90,8 @@ def test_mqtt_gives_the_replayed_alarm_across_a_broker_restart_and_a_kill(crude,
     with mosquitto(port), service(tmp_path, examples / "crude.toml", source) as api:
         send(mqtt_publisher(crude, url), api, frames[550:])
         assert_same_alarm(api, replayed)
-        assert len(api.get("/api/v1/lines/crude/history", params={"tag": "FT-IN"}).json()["items"]) == len(frames)
+        history = api.get("/api/v1/lines/crude/history", params={"tag": "FT-IN", "end": int(frames[-1][0]) + 1})
+        assert len(history.json()["items"]) == len(frames)
 
 
 def test_demo_raises_a_placed_leak_alarm(tmp_path):

@@ -78,4 +78,7 @@ def test_every_published_method_places_the_log_sheets_leak(examples):
     )
     balance, *placing = json.loads(result.stdout)["evidence"]
     assert balance["rate_m3h"] == pytest.approx(59, abs=1)
-    assert [answer["km"] for answer in placing] == pytest.approx([21] * 5, abs=1.2)
+    places = {answer["method"]: answer["km"] for answer in placing}
+    # Flow ratios take the outlet's head as fixed, and here it falls a little.
+    assert places.pop("flow ratios") == pytest.approx(21, abs=2)
+    assert list(places.values()) == pytest.approx([21] * 4, abs=1)

@@ -26,7 +26,7 @@ class MqttSettings(Section):
     client_id: str = Field(default="gradeline", min_length=1)
 
 
-def parse_message(topic: str, payload: bytes, received_at: float | None) -> list[Sample]:
+def parse_message(topic: str, payload: bytes | bytearray, received_at: float | None) -> list[Sample]:
     """A bare number, one object, or a list of objects. `received_at` is None for a message of unknown age."""
     if len(payload) > _LARGEST_MESSAGE:
         raise ValueError("the message is too large")

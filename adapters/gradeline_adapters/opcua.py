@@ -24,7 +24,7 @@ class OpcUaSettings(Section):
     kind: Literal["opcua"]
     url: str = Field(pattern="^opc.tcp://[^@]+$")
     namespace: str  # a URI: the server's indexes may change when it restarts
-    nodes: dict[str, str | int] = {}  # identifiers by tag; where empty, every tag is its own string identifier
+    nodes: dict[str, str | int] | None = None  # identifiers by tag; without them, each tag is its own
     publishing_s: PositiveFloat = 0.5
     queue_size: int = Field(default=100, ge=2)
 

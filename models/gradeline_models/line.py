@@ -92,7 +92,11 @@ class Instrument(Section):
 
     @property
     def quantity(self) -> Quantity:
-        return "flow" if self.kind in ("offtake", "injection") else self.kind
+        match self.kind:
+            case "offtake" | "injection":
+                return "flow"
+            case quantity:
+                return quantity
 
     def to_si(self, reading: Number) -> Number:
         unit = UNITS[self.quantity][self.unit]

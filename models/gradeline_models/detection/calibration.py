@@ -17,6 +17,7 @@ _METER_DRIFT = 3e-4
 _SPAN_FRICTION_DRIFT = 1e-3
 _LINE_FRICTION_DRIFT = 3e-3
 _NOISE_MEMORY_S = 900.0
+_ECHO_S = 60.0  # waves that the model misses, from changes of bore say, outlast the front that made them
 _ABSENT_GAUGE_PA = 2000.0  # how far the pressure at an absent gauge may stray from the model's in a second
 
 
@@ -31,20 +32,25 @@ class Innovation(NamedTuple):
 
 class Calibration:
     STATE = (
-        "mean", "covariance", "noise", "gauge_noise", "drift", "ticks", "stirred", "last_pressure", "last_rise",
+        "mean", "covariance", "noise", "gauge_noise", "drift", "ticks", "stirred", "echo", "cooled", "last_pressure", "last_rise",
         "last_inflow", "last_flow", "recent_flow", "warm_flow", "last_surprise", "last_lightness", "last_live", "rows",
         "imbalance", "level_inflow", "level_pressure", "level_friction",
     )  # fmt: skip
 
-    def __init__(self, layout: Layout, errors: ErrorModel, model: TransientModel, contents: Contents) -> None:
+    def __init__(
+        self, layout: Layout, errors: ErrorModel, model: TransientModel, contents: Contents, rivals: int
+    ) -> None:
         self._layout, self._errors, self._model, self._contents = layout, errors, model, contents
         nominal = layout.nominal
         spread = np.zeros(errors.size)
         spread[errors.friction] = 0.15 if contents.is_mixed or layout.line.thermal else 0.04
         spread[errors.offset] = 15e3
         spread[errors.gain], spread[errors.zero], spread[errors.lag] = 0.015, 2e-4 * nominal, 3.0
-        spread[[errors.pack, errors.squeeze, errors.cooling, errors.contrast]] = 0.1, 0.7, 0.7, 0.15
+        spread[[errors.pack, errors.squeeze, errors.cooling, errors.contrast]] = 0.1, 0.7, 0.5, 0.15
+        if layout.line.thermal and len(layout.columns("temperature")) > 1:
+            spread[errors.cooling] = 0.2
         self.mean = np.zeros(errors.size)
+        self.mean[errors.cooling] = 0.5  # the warmed ground slows cooling to somewhere below the steady heat loss
         self.covariance = np.diag(spread**2)
         self.covariance[np.ix_(errors.friction, errors.friction)] += 0.2**2
         # An error common to all meters cannot be told from friction, so only their differences are learned.
@@ -55,12 +61,12 @@ class Calibration:
         self.noise = self.gauge_noise / layout.node_impedance**2
         self.noise[[0, -1]] += [self._stated(column, 0.004 * nominal) ** 2 for column in layout.end_meters]
         # Factors on the drift variances, in the order of the rivals: gauges, meters, spans, the whole line.
-        self.drift = np.ones(layout.nodes + len(layout.meter_column) + layout.spans + 1)
+        self.drift = np.ones(rivals)
         self.ticks = 0
         self.rows: Flags = np.zeros(layout.nodes, dtype=bool)
         self.last_live: Flags = np.ones(layout.nodes, dtype=bool)
         self.last_surprise, self.last_rise = np.zeros(layout.nodes), np.zeros(layout.nodes)
-        self.imbalance = 0.0
+        self.imbalance = self.cooled = 0.0
         self.warm_flow = np.nan
         self.unsettle(0.0)
 
@@ -69,7 +75,7 @@ class Calibration:
         errors, flow = self._errors, share * self._layout.nominal
         moving = np.concatenate([errors.column, errors.mode, errors.mode_rate])
         self.covariance[moving, moving] += flow**2
-        self.stirred = np.full(self._layout.nodes, flow)
+        self.stirred, self.echo = np.full(self._layout.nodes, flow), np.zeros(self._layout.nodes)
         self.last_pressure, self.last_inflow = self._model.node_pressure, np.full(len(errors.gain), np.nan)
         self.last_flow, self.recent_flow = self._model.span_flow, self._model.span_flow
         self.last_lightness = self._lightness()
@@ -99,7 +105,8 @@ class Calibration:
         self.warm_flow = speed if np.isnan(self.warm_flow) else self.warm_flow
         self.warm_flow += (speed - self.warm_flow) * min(seconds * speed / layout.edge_volume[-1], 1)
         stillness = 1.0 if self.warm_flow < 0.1 * layout.nominal else max(1 - speed / self.warm_flow, -1)
-        show[:, errors.cooling] = self._contents.shrinkage * stillness * (abs(stillness) > 0.03)
+        self.cooled = self.cooled + seconds * self._contents.cooling_rate if stillness > 0.5 else 0.0
+        show[:, errors.cooling] = self._contents.shrinkage * np.exp(-self.cooled) * stillness * (abs(stillness) > 0.03)
         lightness = self._lightness()
         move[errors.friction, errors.contrast] = lightness - self.last_lightness
 
@@ -112,9 +119,12 @@ class Calibration:
         taken_over = np.zeros(errors.size)
         taken_over[errors.friction], taken_over[errors.offset] = self.mean[errors.friction], self.mean[errors.offset]
         surprise = tick.residual - show @ (self.mean - taken_over)
+        noise = np.diag(self.noise * size + extra)
+        if self.rows.all() and np.abs(inflow).max() < 0.002 * layout.nominal:
+            noise = self._shut_in(noise, seconds)
         seen = show[self.rows]
         linked = self.covariance @ seen.T
-        scatter = seen @ linked + np.diag((self.noise * size + extra)[self.rows])
+        scatter = seen @ linked + noise[np.ix_(self.rows, self.rows)]
         whiten = np.zeros((len(seen), layout.nodes))
         whiten[:, self.rows] = np.linalg.inv(np.linalg.cholesky(scatter))
         gain, white_show = linked @ whiten[:, self.rows].T, whiten @ show
@@ -151,6 +161,14 @@ class Calibration:
     def loosen(self, direction: Floats, spread: float) -> None:
         self.covariance += spread**2 * np.outer(direction, direction)
 
+    def _shut_in(self, noise: Floats, seconds: float) -> Floats:
+        """With the meters at rest, what blurs the balance is error in the inventory, which does not add up."""
+        layout, stock = self._layout, self._errors.stock
+        self.covariance[stock, stock] += 9 * noise.sum() * seconds**2
+        share = layout.node_capacity / layout.node_capacity.sum()
+        balanced = np.eye(layout.nodes) - share[:, None]
+        return np.asarray(balanced @ noise @ balanced.T + (3e-4 * layout.nominal) ** 2 * np.outer(share, share))
+
     def _stated(self, column: int, otherwise: float) -> float:
         instrument = self._layout.line.instruments[column] if column >= 0 else None
         if instrument is None or instrument.accuracy is None:
@@ -176,19 +194,24 @@ class Calibration:
         """Widen the filter for what a transient or an absent instrument hides; returns extra residual variance."""
         layout, errors, seconds = self._layout, self._errors, tick.seconds
         moved = layout.meter_lever @ np.abs(inflow_change)
-        wave = np.maximum(np.abs(rise) / layout.node_impedance, moved / 2)
+        bend = np.minimum(np.abs(rise), 2 * np.abs(rise - self.last_rise) + 0.1 * np.abs(rise))
+        wave = np.maximum(bend / layout.node_impedance, moved / 2)
         span_wave = np.maximum(wave[:-1], wave[1:])
         # Readings are not taken at one instant, the path between scans is unknown, and wave speed is a few % off.
         mistimed = np.minimum((0.3 * min(tick.scan_s, 2) + 0.15 * tick.scan_s + 0.02 * layout.span_travel) / seconds, 1)
         stir = span_wave * mistimed
         settling = np.exp(-seconds / (2 * layout.to_nodes(layout.span_travel)))
         self.stirred = np.maximum(self.stirred * settling, np.maximum(np.append(stir, 0), np.append(0, stir)))
+        self.echo = np.maximum(self.echo * np.exp(-seconds / _ECHO_S), 0.3 * self.stirred)
         response = np.minimum(seconds / layout.span_inertia, 1 / slope)
         jitter = (self.gauge_noise[:-1] + self.gauge_noise[1:]) * tick.scan_s / seconds * response**2
         diagonal = np.zeros(errors.size)
         diagonal[errors.column] = jitter + (0.7 * stir) ** 2
         diagonal[errors.mode] = diagonal[errors.mode_rate] = (jitter / 2 + (0.7 * stir) ** 2)[errors.mode_span]
-        extra = self.stirred**2 + self._metered * self.gauge_noise / layout.node_impedance**2 * tick.scan_s / seconds
+        extra = (
+            np.maximum(self.stirred, self.echo) ** 2
+            + self._metered * self.gauge_noise / layout.node_impedance**2 * tick.scan_s / seconds
+        )
 
         absent = ~(live & self.last_live)
         if absent.any():
@@ -208,7 +231,7 @@ class Calibration:
                 extra[node] += (0.01 * layout.nominal) ** 2 + (
                     100 * layout.span_capacity[spans] * rise[node] / seconds
                 ) ** 2
-        diagonal[errors.cooling] = 0.1**2 * seconds / HOUR_S * abs(still)
+        diagonal[errors.cooling] = 0.01**2 * seconds / HOUR_S * abs(still)
         self.covariance[np.diag_indices(errors.size)] += diagonal
         return np.asarray(extra)
 
@@ -217,7 +240,7 @@ class Calibration:
         gauges, meters, spans, line = np.split(self.drift, np.cumsum([layout.nodes, len(errors.gain), layout.spans]))
         # Friction and meter errors learned at one flow hold only roughly at another.
         step = (flow - self.recent_flow) * min(tick.seconds / 30, 1)
-        scale = np.maximum(np.maximum(np.abs(flow), np.abs(self.recent_flow)), 0.1 * layout.nominal)
+        scale = np.maximum(np.maximum(np.abs(flow), np.abs(self.recent_flow)), 0.2 * layout.nominal)
         changed = np.abs(step * (flow - self.recent_flow)) / scale**2
         self.recent_flow = self.recent_flow + step
         mixing = np.abs(lightness - self.last_lightness)
@@ -225,11 +248,13 @@ class Calibration:
         moving = min(abs(1 - stillness), 1)
         diagonal = np.zeros(errors.size)
         diagonal[errors.offset] = _GAUGE_DRIFT_PA**2 * gauges * hours
-        diagonal[errors.gain] = _METER_DRIFT**2 * meters * hours + 0.004**2 * changed.mean()
+        diagonal[errors.gain] = (
+            _METER_DRIFT**2 * meters * hours + 0.003**2 * (changed * scale**2).mean() / layout.nominal**2
+        )
         diagonal[errors.friction] = _SPAN_FRICTION_DRIFT**2 * spans * hours + 0.02**2 * changed
         diagonal[errors.friction] += (mixing / hours * 0.01) ** 2 * hours * moving + self._crossing() * hours * moving
         self.covariance[np.diag_indices(errors.size)] += diagonal
-        shared = _LINE_FRICTION_DRIFT**2 * line[0] * hours + 0.06**2 * changed.mean()
+        shared = _LINE_FRICTION_DRIFT**2 * line[0] * hours + 0.04**2 * changed.mean()
         self.covariance[np.ix_(errors.friction, errors.friction)] += shared
 
     def _crossing(self) -> Floats:

@@ -1,5 +1,7 @@
 """What is in the pipe: batches carried along from the inlet, and their temperature."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from gradeline_models.arrays import Floats
@@ -10,7 +12,7 @@ from gradeline_models.units import HOUR_S
 
 _MARKERS_A_FILL = 800
 _THERMOMETER_MEMORY_S = 600.0
-_UNHEATED_COOLING_K_S = 0.3 / HOUR_S
+_UNHEATED_COOLING_K_S = 0.05 / HOUR_S
 
 
 class Contents:
@@ -59,9 +61,13 @@ class Contents:
         at_meters = self._temperature(layout.edge_x[layout.meter_edge])
         self.meter_shrink = density_at(self._densities[-1], at_meters) / self._densities[-1]
         cooling = np.full(len(self.warmth), _UNHEATED_COOLING_K_S)
+        self.cooling_rate = 0.0  # share of the excess over the ground's temperature that is lost in a second
         if thermal:
-            stored = self.density * heat_capacity(self.standard_density, self.warmth) * layout.cell_bore / 4
-            cooling += thermal.heat_transfer_w_m2k * np.abs(self.warmth - thermal.ground_c) / stored
+            # At rest it cools about as fast as it did on its way along the line.
+            excess = np.abs(self.warmth - thermal.ground_c) + 1e-3
+            passage_s = layout.edge_volume[-1] / layout.nominal
+            self.cooling_rate = float(np.log(excess[0] / excess[-1]) / passage_s)
+            cooling += self.cooling_rate * excess
         # How fast the contents would shrink at rest, m³/s at each node.
         self.shrinkage = layout.to_nodes(layout.by_span(layout.cell_volume * expansion_per_k(self.density) * cooling))
 
@@ -71,7 +77,7 @@ class Contents:
         x = self._layout.edge_x
         return tuple(
             Batch(self._fluids[nearest[a]].name, float(self.standard_density[a:b].mean()), float(x[a]), float(x[b]))
-            for a, b in zip(cuts, cuts[1:], strict=False)
+            for a, b in pairwise(cuts)
         )
 
     def _carry(self, density: float, cell_flow: Floats, seconds: float) -> None:

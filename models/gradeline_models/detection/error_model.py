@@ -30,6 +30,7 @@ class ErrorModel:
         self.loss = self._add(layout.nodes)
         self.gain, self.zero, self.lag = self._add(meters), self._add(meters), self._add(meters)
         self.pack, self.squeeze, self.cooling, self.contrast = self._add(4)
+        self.stock, self.last_stock = self._add(2)  # error of the inventory that the gauges imply, now and a tick ago
 
         self._frequency = self.mode_order * np.pi / np.sqrt(layout.span_inertia * layout.span_capacity)[self.mode_span]
         ends = np.eye(layout.nodes)
@@ -57,6 +58,14 @@ class ErrorModel:
         jumps[self.mode] = -2 * np.sin(angle * share) / angle
         return jumps
 
+    def restriction_jump(self, span: int, share: float, loss: float) -> Floats:
+        """The change of state when a valve this far along a span takes as much again as its friction loss."""
+        jump = np.zeros(self.size)
+        jump[self.friction[span]] = 1
+        kick = -2 * loss * np.cos(np.pi * self.mode_order * share) / self._layout.span_inertia[span]
+        jump[self.mode_rate] = kick / self._frequency * (self.mode_span == span)
+        return jump
+
     def matrices(self, seconds: float, loss: Floats, slope: Floats) -> tuple[Floats, Floats]:
         """Transition over a tick and mean residual during it, given each span's friction loss and slope."""
         layout = self._layout
@@ -82,6 +91,9 @@ class ErrorModel:
         show[:, self.mode] = self._mode_shape.T * (odd + 2 * half * (1 - stay) / frequency**2) / seconds
         show[:, self.mode_rate] = self._mode_shape.T * (1 - stay) / (frequency * seconds)
         show[:, self.loss] = np.eye(layout.nodes)
+        stocks = [self.stock, self.last_stock]
+        move[np.ix_(stocks, stocks)] = [[0, 0], [1, 0]]
+        show[:, stocks] = np.outer(layout.node_capacity / layout.node_capacity.sum(), [1, -1]) / seconds
         return move, show
 
     def show_meters(self, show: Floats, inflow: Floats, inflow_rate: Floats, pressure: Floats) -> None:

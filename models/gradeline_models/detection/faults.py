@@ -30,6 +30,7 @@ class Shift:
     peak: float
     last_moved: float
     gradual: bool
+    tied: bool = False
 
 
 @dataclass
@@ -58,7 +59,8 @@ class Faults:
         self.states: list[InstrumentState] = ["missing"] * len(layout.column_x)
 
     def accept(self, verdict: Verdict, tick: Tick) -> None:
-        index = verdict.hypothesis - len(self._bank.places)
+        assert verdict.rival
+        index = self._bank.rivals.index(verdict.rival)
         unlearned, amount, variance = self._bank.estimate(verdict.slot, verdict.hypothesis)
         self._calibration.admit(unlearned, amount, variance)
         self._calibration.loosen(self._bank.rival_jumps[:, index], 0.3 * amount)
@@ -67,9 +69,10 @@ class Faults:
             shift = Shift(index, self._level(index) - amount, 0.0, tick.time, False)
             self.shifts.append(shift)
         shift.gradual = (
-            tick.time - self._bank.born[verdict.slot] > 300 + 4 * tick.seconds or 0 < tick.time - shift.last_moved < 900
+            tick.time - self._bank.born[verdict.slot] > 1200 + 4 * tick.seconds
+            or 0 < tick.time - shift.last_moved < 900
         )
-        shift.last_moved = tick.time
+        shift.last_moved, shift.tied = tick.time, verdict.tied
         self._calibration.drift[index] *= 4  # what has just moved is trusted less, until it proves steady
 
     def follow(self, tick: Tick) -> None:
@@ -81,7 +84,8 @@ class Faults:
                 tick.codes.tolist(), tick.complete.tolist(), self.spikes.tolist(), strict=True
             )
         ]
-        restricted = set()
+        restricted: set[int] = set()
+        doubts: dict[str, str] = {}
         for shift in list(self.shifts):
             rival = self._bank.rivals[shift.rival]
             moved, idle = self._level(shift.rival) - shift.origin, tick.time - shift.last_moved
@@ -96,8 +100,11 @@ class Faults:
                 restricted |= {rival.number} if moved > 0 else set()
             elif self.states[column := self._column(rival)] == "good":
                 self.states[column] = "drifting" if shift.gradual else "stepped"
+                doubts[layout.line.tags[column]] = " A leak close to it would look the same." * shift.tied
         for tag, state in zip(layout.line.tags, self.states, strict=True):
-            self.watch(f"instrument {tag}", state != "good", "instrument", f"{tag} is {state}.", tag)
+            self.watch(
+                f"instrument {tag}", state != "good", "instrument", f"{tag} is {state}.{doubts.get(tag, '')}", tag
+            )
         for span in range(layout.spans):
             start, end = layout.line.km_at(layout.node_x[span : span + 2]).tolist()
             self.watch(

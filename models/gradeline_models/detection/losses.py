@@ -67,14 +67,18 @@ class Losses:
         known = np.maximum(self._calibration.mean[self._errors.loss], 0)
         if not known.any():
             return np.zeros(len(places), dtype=bool)
-        return np.interp(places, self._layout.node_x, known) > 0.05 * known.max()
+        return np.asarray(np.interp(places, self._layout.node_x, known) > 0.05 * known.max())
 
     def accept(self, verdict: Verdict, bank: OnsetBank, tick: Tick) -> None:
         layout, calibration, states = self._layout, self._calibration, self._errors.loss
         unlearned, rate, variance = bank.estimate(verdict.slot, verdict.hypothesis)
         x, onset = float(bank.places[verdict.hypothesis]), float(bank.born[verdict.slot])
+        scores = np.maximum(bank.scores()[verdict.slot, : len(bank.places)] * np.sign(rate), 0) ** 2
+        possible = bank.places[scores >= scores.max() * 0.95 - 4]
         span = layout.span_at(x)
-        nodes = list(range(max(span - 1, 0), min(span + 3, layout.nodes)))
+        nodes = list(
+            range(max(layout.span_at(possible[0]) - 1, 0), min(layout.span_at(possible[-1]) + 3, layout.nodes))
+        )
         near = [loss for loss in self.open if set(loss.nodes) & set(nodes) or tick.time - loss.onset < 900]
         if near:
             loss = min(near, key=lambda loss: abs(loss.x - x))
@@ -84,6 +88,10 @@ class Losses:
             number = self._ledger.add("leak", "")
             loss = Loss(
                 number, nodes, calibration.mean[states].tolist(), onset, x, verdict.score, before, 0, self._pressure(x)
+            )
+            loss.low, loss.high = (
+                max(possible[0] - bank.places[1], 0),
+                min(possible[-1] + bank.places[1], layout.length),
             )
             self.open.append(loss)
         calibration.admit(unlearned, rate, variance)
@@ -95,7 +103,9 @@ class Losses:
         # The first estimate is only a start: the opening may not have been sudden, nor quite at that place.
         ringing = self._errors.mode[np.isin(self._errors.mode_span, loss.nodes)]
         free = np.concatenate([states[loss.nodes], ringing, ringing + len(self._errors.mode)])
-        calibration.covariance[free, free] += (0.5 * rate) ** 2
+        calibration.covariance[free, free] += (0.3 * rate) ** 2
+        for node in loss.nodes:
+            calibration.loosen(bank.unlearned[:, verdict.slot, node], rate)
 
     def follow(self, tick: Tick, steady: bool) -> None:
         for loss in list(self.open):
@@ -138,7 +148,7 @@ class Losses:
             self.close(loss.number)
             self._ledger.end(loss.number)
         elif tick.time - loss.reported_at >= min(max((tick.time - loss.onset) / 10, 10), 60):
-            if loss.last_full == tick.time:
+            if loss.last_full == tick.time and tick.time - loss.onset > 3 * self._layout.span_travel.max():
                 self._place(loss, tick, shares)
                 if steady and tick.time - loss.onset < 1800:  # later, drift outweighs further averaging
                     loss.after = self._history.mean(
@@ -202,7 +212,7 @@ class Losses:
             evidence.append(Evidence("place", "The instruments are too few, or the data too coarse, to place it."))
         gradual = bool(loss.wave and loss.wave[2] >= 25)
         if loss.wave:
-            says = f"Its pressure waves came from km {line.km_at(loss.wave[0]):.1f}; it opened in about {loss.wave[2]:.0f} s."
+            says = f"Its waves came from km {line.km_at(loss.wave[0]):.1f}; it opened in about {loss.wave[2]:.0f} s."
             evidence.append(Evidence("wave timing", says, loss.wave[0]))
         if loss.after:
             evidence += locate(line, np.array(loss.before), np.array(loss.after))

@@ -51,8 +51,8 @@ class Monitor:
         self._contents = Contents(layout)
         self._history = History(len(line.tags))
         self._model = TransientModel(layout, self._contents)
-        self._calibration = Calibration(layout, errors, self._model, self._contents)
         self._bank = OnsetBank(layout, errors)
+        self._calibration = Calibration(layout, errors, self._model, self._contents, len(self._bank.rivals))
         self._judge = Judge(layout, self._bank, self._calibration, self._history)
         self._losses = Losses(layout, errors, self._model, self._calibration, self._history, self._ledger)
         self._faults = Faults(layout, errors, self._calibration, self._bank, self._ledger)
@@ -216,7 +216,7 @@ class Monitor:
                 self._losses.accept(verdict, self._bank, tick)
             self._bank.clear()
         self._state = self._line_state()
-        slack = model.slack_cells() if calibration.last_live.any() else []
+        slack = model.slack_cells() if calibration.last_live.any() else np.zeros(0, dtype=np.int64)
         self._losses.follow(tick, self._state == "steady" and not len(slack))
         self._faults.follow(tick)
         self._faults.watch("coverage", self._state == "blind", "coverage", _BLIND)

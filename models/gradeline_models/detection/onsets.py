@@ -8,6 +8,7 @@ from gradeline_models.arrays import Floats
 from gradeline_models.detection.calibration import Innovation
 from gradeline_models.detection.error_model import ErrorModel
 from gradeline_models.detection.layout import Layout
+from gradeline_models.steady import SteadyLine
 from gradeline_models.units import HOUR_S
 
 _ONSETS = 24
@@ -44,6 +45,18 @@ class OnsetBank:
         leak_states = np.concatenate([errors.loss, errors.mode])
         whole_line = unit[:, errors.friction].sum(axis=1, keepdims=True)
         self.rival_jumps = np.hstack([errors.gauge_jump, unit[:, errors.gain], unit[:, errors.friction], whole_line])
+        # In a long span the waves from a closing valve pass for a leak's, unless a rival has their shape too.
+        steady = SteadyLine(layout.line)
+        for span in np.flatnonzero(np.bincount(errors.mode_span) > 1).tolist():
+            loss = steady.weight * steady.loss_between(layout.nominal, *layout.node_x[span : span + 2])
+            shares = (0.05, 0.25, 0.75, 0.95)
+            self.rivals += [Rival("restriction", span)] * len(shares)
+            jumps = [errors.restriction_jump(span, share, loss) for share in shares]
+            self.rival_jumps = np.column_stack([self.rival_jumps, *jumps])
+        travel = np.interp(self.places, layout.edge_x, layout.edge_travel)
+        spans = [layout.span_at(x) for x in self.places]
+        # Only once its waves could have reached both ends of the span can a leak be told from anything else.
+        self.heard_after = np.maximum(travel - layout.node_travel[spans], layout.node_travel[1:][spans] - travel)
         self._basis = np.hstack([unit[:, leak_states], self.rival_jumps])
         self._gauges = slice(len(leak_states), len(leak_states) + layout.nodes)
         # Hypotheses, as mixtures of the basis: first a leak at each place, then the rivals.

@@ -3,6 +3,7 @@
 Its output is the residual at each node: the flow that arrives less the flow that leaves.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class TransientModel:
 
     @property
     def span_flow(self) -> Floats:
-        return self._layout.by_span(self.entering + self.leaving) / (2 * np.diff(self._layout.node_edge))
+        return np.asarray(self._layout.by_span(self.entering + self.leaving) / (2 * np.diff(self._layout.node_edge)))
 
     @property
     def node_pressure(self) -> Floats:
@@ -82,7 +83,7 @@ class TransientModel:
             self.update_friction()
             resistance = np.append(0.0, np.cumsum(self.linear + self.quadratic * np.abs(self.entering)))
             lift = np.append(0.0, np.cumsum(self.lift))
-            for a, b in zip(live, live[1:], strict=False):
+            for a, b in pairwise(live):
                 first, last = layout.node_edge[[a, b]]
                 flow = (measured[a] - measured[b] - lift[last] + lift[first]) / (resistance[last] - resistance[first])
                 self.entering[first:last] = np.sign(flow) * np.sqrt(np.abs(flow * self.entering[first:last]) + 1e-18)
@@ -148,7 +149,7 @@ class TransientModel:
         return np.flatnonzero(self.pressure < boiling)
 
     def _ripple(self) -> Floats:
-        """Flow off each span's straight line. At rest no friction damps the short waves that gauge noise starts."""
+        """Flow off each span's straight line. At rest, nothing else damps the waves that gauge noise starts."""
         layout, span = self._layout, self._layout.cell_span
         flow = (self.entering + self.leaving) / 2 - self.span_flow[span]
         arm = np.arange(len(span)) + 0.5 - (layout.node_edge[span] + layout.node_edge[span + 1]) / 2

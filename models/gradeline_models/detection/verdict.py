@@ -27,6 +27,7 @@ class Verdict(NamedTuple):
     hypothesis: int
     score: float
     rival: Rival | None  # None for a change of loss
+    tied: bool = False  # a leak would explain it about as well
 
 
 class Judge:
@@ -71,7 +72,7 @@ class Judge:
             known = may_fall[place] and lead.min() > -margin / 2
             if (
                 (cleared or known)
-                and ages[slot] > 1.5 * tick.seconds
+                and ages[slot] > bank.heard_after[place] + 0.9 * tick.seconds
                 and abs(rate) > _SMALLEST_LEAK * self._layout.nominal
             ):
                 return Verdict(slot, place, leak, None)
@@ -83,11 +84,11 @@ class Judge:
             tick.time, best, bank.estimate(slot, places + best)[1], ages[slot]
         ):
             self.pending[0] = -1
-            return Verdict(slot, places + best, float(rivals[best]), bank.rivals[best])
+            return Verdict(slot, places + best, float(rivals[best]), bank.rivals[best], bool(-lead[best] <= margin))
         return None
 
     def sensitivity(self, now: float) -> tuple[Sensitivity, ...]:
-        """The leak that would reach the threshold at the median place, for the windows nearest 1 min, 15 min and 4 h."""
+        """The leak that would reach the threshold at the median place, in about 1 min, 15 min and 4 h."""
         bank = self._bank
         ages = np.nan_to_num(now - bank.born)
         weight = np.median(bank.weight[:, : len(bank.places)], axis=1)

@@ -40,7 +40,12 @@ def fit_waves(
     for index, opening in enumerate(_OPENINGS_S):
         match, weight = np.zeros(gains.shape[1:]), np.zeros(gains.shape[1:])
         for side, shares in enumerate((_SHARES, 1 - _SHARES)):
-            shapes = _fronts(np.arange(count) * step, shares, travel, damping, opening + scan_s / 2) / quiet[side].std()
+            shapes = (
+                _fronts(
+                    np.linspace(0, count * step, count, endpoint=False), shares, travel, damping, opening + scan_s / 2
+                )
+                / quiet[side].std()
+            )
             match += np.fft.irfft(spectra[side] * np.fft.rfft(shapes, 2 * count).conj())[:, starts]
             weight += np.cumsum(shapes**2, axis=1)[:, count - 1 - starts]
         gains[index] = np.maximum(match, 0) ** 2 / (weight + 1e-30)
@@ -63,4 +68,4 @@ def _fronts(time: Floats, shares: Floats, travel: float, damping: float, opening
     square = since % (2 * travel) < 2 * travel * (1 - shares[:, None])
     total = np.cumsum((since >= 0) * (fading * square + (1 - fading) * (1 - shares[:, None])), axis=1)
     width = max(round(opening_s / time[1]), 1)
-    return np.asarray(total - np.pad(total, ((0, 0), (width, 0)))[:, : len(time)]) / width
+    return np.asarray((total - np.pad(total, ((0, 0), (width, 0)))[:, : len(time)]) / width)

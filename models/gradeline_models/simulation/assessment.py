@@ -51,7 +51,7 @@ def leak_trial(line: Line, percent: float, seed: int) -> LeakOutcome:
 
 def leak_free_scenario(line: Line, seed: int) -> Scenario:
     """About one pump or valve move an hour, one stop and restart, and one instrument fault."""
-    random = np.random.default_rng([seed, 2])
+    random = np.random.default_rng([seed, 2, round(line.length_m)])
     times = np.cumsum(random.uniform(1200, 6000, 12)).tolist()
     stop = int(random.integers(2, 9))
     pump, valve = [], []

@@ -96,12 +96,12 @@ class Pipeline:
 
     def gauge_pressure(self) -> Floats:
         """Below the vapour pressure, `pressure` counts the size of a cavity."""
-        return np.maximum(self.pressure, self._boiling)
+        return np.asarray(np.maximum(self.pressure, self._boiling))
 
     def _resistance(self) -> Floats:
         viscosity = self._viscosity * np.exp(self._wander[1])
         flow = self.flow[1:-1] * self.swell[1:]
-        return (
+        return np.asarray(
             self._weight
             * self.x[1]
             * loss_per_flow(flow, self._bore, self._roughness, viscosity, self._line.friction == "zones")

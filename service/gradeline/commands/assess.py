@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 _SIZES = (5.0, 1.0, 0.5, 0.2)
-_PLACES = {"outer fifths": lambda share: not 0.2 < share < 0.8, "middle": lambda share: 0.2 < share < 0.8}
 
 
 def command(
@@ -31,8 +30,8 @@ def command(
     print(f"Simulated results for {described.name}. Medians count a missed leak as infinite.")
     rows = []
     for size in _SIZES:
-        for place, holds in _PLACES.items():
-            if group := [outcome for outcome in outcomes if outcome.percent == size and holds(outcome.share_of_length)]:
+        for place, is_middle in (("outer fifths", False), ("middle", True)):
+            if group := [o for o in outcomes if o.percent == size and (0.2 < o.share_of_length < 0.8) == is_middle]:
                 found = f"{sum(outcome.seconds < math.inf for outcome in group)} of {len(group)}"
                 medians = median(o.seconds for o in group), 100 * median(o.error_share for o in group)
                 rows.append((size, place, found, *medians, str(sum(outcome.covered for outcome in group))))

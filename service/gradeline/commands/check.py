@@ -12,6 +12,4 @@ def command(file: Annotated[Path, typer.Argument(help="A line file or a service 
 
     is_service = {"lines", "source"} & read_toml(file).keys()
     for line in load_settings(file)[1] if is_service else [load_line(file)]:
-        print(
-            f"{line.name}: valid; km {line.km_at(0.0):.10g} to {line.pipes[-1].to_km:.10g}, {len(line.tags)} instruments"
-        )
+        print(f"{line.name}: km {line.km_at(0.0):.10g} to {line.pipes[-1].to_km:.10g}, {len(line.tags)} instruments")

@@ -126,3 +126,51 @@ def test_a_changed_line_keeps_its_open_leak_and_damage_is_named(crude, short_lea
     assert Monitor.restore(changed, monitor.save()).findings == short_leak[2]
     with pytest.raises(InputError, match="damaged"):
         Monitor.restore(crude, monitor.save()[:1000])
+
+
+def test_a_creeping_leak_is_not_learned_away(crude):
+    (leak,) = findings(crude, 9000, leak=[LEAK | {"percent": 1, "over_s": 6000}])
+    assert leak.kind == "leak" and leak.rate_m3s == pytest.approx(0.01 * crude.nominal_flow_m3s, rel=0.3)
+
+
+def test_a_leak_in_a_shut_in_line_is_found_but_not_placed(crude):
+    (leak,) = findings(crude, 4800, leak=[LEAK | {"at_s": 3600, "percent": 0.5}], pump=STOP[:1], outlet_valve=STOP[:1])
+    assert (leak.kind, leak.x_m) == ("leak", None)
+
+
+def test_a_leak_in_reverse_flow(crude):
+    times, values = record(crude, 2400, leak=[LEAK])
+    content = crude.model_dump(by_alias=True)
+    content["profile"] = {
+        "km": [60 - km for km in crude.profile.km][::-1],
+        "elevation_m": crude.profile.elevation_m[::-1],
+    }
+    content["instrument"] = [item | {"km": 60 - item["km"]} for item in content["instrument"]]
+    (leak,) = Monitor(Line.model_validate(content)).feed(times, values * [1, 1, 1, 1, 1, -1, -1])
+    assert leak.x_m == pytest.approx(39e3, abs=1200)
+
+
+def test_slack_flow_over_a_crest_is_named(crude):
+    times, values = record(crude, 1500)
+    profile = {"km": [0, 12, 25, 33, 47, 52, 60], "elevation_m": [90, 104, 131, 118, 96, 290, 102]}
+    (slack,) = Monitor(Line.model_validate(crude.model_dump(by_alias=True) | {"profile": profile})).feed(times, values)
+    assert slack.kind == "hydraulic" and slack.summary.startswith("Slack flow near km 51")
+
+
+def test_batches_move_with_the_metered_volume(crude):
+    content = crude.model_dump(by_alias=True)
+    content["fluid"] = [*content["fluid"], {"name": "light", "density_kg_m3": 850, "viscosity_cst": 14}]
+    content["instrument"] = [*content["instrument"], {"tag": "D", "kind": "density", "km": 0, "unit": "kg/m3"}]
+    times, values = record(crude, 4000)
+    monitor = Monitor(Line.model_validate(content))
+    assert monitor.feed(times, np.column_stack([values, np.where(times < START + 400, 855, 850)])) == []
+    light, heavy = monitor.status().batches
+    assert (light.fluid, heavy.fluid) == ("light", "crude")
+    assert light.to_m == pytest.approx(1500 / (np.pi * 0.257**2), abs=500)
+
+
+def test_hourly_readings(crude):
+    hourly = Line.model_validate(crude.model_dump(by_alias=True) | {"scan_s": 60})
+    times, values = record(hourly, 30 * 3600, leak=[LEAK | {"at_s": 26.5 * 3600, "percent": 5}])
+    (leak,) = Monitor(crude.model_copy(update={"scan_s": None})).feed(times[::60], values[::60])
+    assert leak.kind == "leak" and 27 * 3600 <= leak.raised_at - START <= 29 * 3600

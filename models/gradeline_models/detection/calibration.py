@@ -32,7 +32,8 @@ class Innovation(NamedTuple):
 
 class Calibration:
     STATE = (
-        "mean", "covariance", "noise", "gauge_noise", "drift", "ticks", "stirred", "echo", "cooled", "last_pressure", "last_rise",
+        "mean", "covariance", "noise", "gauge_noise", "drift", "ticks", "stirred", "echo", "cooled", 
+        "last_pressure", "last_rise",
         "last_inflow", "last_flow", "recent_flow", "warm_flow", "last_surprise", "last_lightness", "last_live", "rows",
         "imbalance", "level_inflow", "level_pressure", "level_friction",
     )  # fmt: skip
@@ -208,6 +209,8 @@ class Calibration:
         diagonal = np.zeros(errors.size)
         diagonal[errors.column] = jitter + (0.7 * stir) ** 2
         diagonal[errors.mode] = diagonal[errors.mode_rate] = (jitter / 2 + (0.7 * stir) ** 2)[errors.mode_span]
+        if still > 0.5:  # such noise would let the inventory of a shut-in line wander
+            diagonal[errors.mode_rate] = 0
         extra = (
             np.maximum(self.stirred, self.echo) ** 2
             + self._metered * self.gauge_noise / layout.node_impedance**2 * tick.scan_s / seconds

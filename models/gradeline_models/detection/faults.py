@@ -58,7 +58,7 @@ class Faults:
         self.spikes = np.zeros(len(layout.column_x))
         self.states: list[InstrumentState] = ["missing"] * len(layout.column_x)
 
-    def accept(self, verdict: Verdict, tick: Tick) -> None:
+    def accept(self, verdict: Verdict, tick: Tick, flowing: bool) -> None:
         assert verdict.rival
         index = self._bank.rivals.index(verdict.rival)
         unlearned, amount, variance = self._bank.estimate(verdict.slot, verdict.hypothesis)
@@ -66,12 +66,14 @@ class Faults:
         self._calibration.loosen(self._bank.rival_jumps[:, index], 0.3 * amount)
         shift = next((shift for shift in self.shifts if shift.rival == index), None)
         if shift is None:
+            # In a hard transient it is more likely the model that has erred, and friction also moves by itself.
+            stirred = self._calibration.echo.max() > 0.002 * self._layout.nominal
+            like_a_valve = flowing and not self._bank.is_ramp[verdict.slot] and amount > _WORTH_TELLING["restriction"]
+            if stirred or (verdict.rival.cause == "restriction" and not like_a_valve):
+                return
             shift = Shift(index, self._level(index) - amount, 0.0, tick.time, False)
             self.shifts.append(shift)
-        shift.gradual = (
-            tick.time - self._bank.born[verdict.slot] > 1200 + 4 * tick.seconds
-            or 0 < tick.time - shift.last_moved < 900
-        )
+        shift.gradual = bool(self._bank.is_ramp[verdict.slot])
         shift.last_moved, shift.tied = tick.time, verdict.tied
         self._calibration.drift[index] *= 4  # what has just moved is trusted less, until it proves steady
 
@@ -126,7 +128,7 @@ class Faults:
         if holds and condition.number is None:
             condition.number = self._ledger.add(kind, summary, tag)
         elif not holds:
-            if condition.number in self._ledger.open:
+            if condition.number is not None:
                 self._ledger.end(condition.number)
             del self.conditions[key]
 

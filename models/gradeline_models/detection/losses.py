@@ -26,7 +26,7 @@ _VALVE_CLOSING_S = 600.0
 class Loss:
     number: int
     nodes: list[int]
-    base: list[float]  # loss at those nodes that a dispatcher has accepted as normal
+    base: list[float]  # what each node's loss held before this one opened
     onset: float
     x: float
     score: float
@@ -74,7 +74,8 @@ class Losses:
         unlearned, rate, variance = bank.estimate(verdict.slot, verdict.hypothesis)
         x, onset = float(bank.places[verdict.hypothesis]), float(bank.born[verdict.slot])
         scores = np.maximum(bank.scores()[verdict.slot, : len(bank.places)] * np.sign(rate), 0) ** 2
-        possible = bank.places[scores >= scores.max() * 0.95 - 4]
+        # At rest there is no gradient line to kink, so nothing is known of the place until the line flows.
+        possible = bank.places[scores >= scores.max() * 0.95 - 4] if self._model.is_flowing else bank.places
         span = layout.span_at(x)
         nodes = list(
             range(max(layout.span_at(possible[0]) - 1, 0), min(layout.span_at(possible[-1]) + 3, layout.nodes))
@@ -98,23 +99,18 @@ class Losses:
         if not near and rate < 0:
             self._pin(nodes)
             return
-        loss.volume += rate * (tick.time - onset - tick.seconds)
+        loss.volume += rate * (tick.time - onset - tick.seconds) / (2 if bank.is_ramp[verdict.slot] else 1)
         loss.reported_at = 0.0
         # The first estimate is only a start: the opening may not have been sudden, nor quite at that place.
         ringing = self._errors.mode[np.isin(self._errors.mode_span, loss.nodes)]
         free = np.concatenate([states[loss.nodes], ringing, ringing + len(self._errors.mode)])
         calibration.covariance[free, free] += (0.3 * rate) ** 2
         for node in loss.nodes:
-            calibration.loosen(bank.unlearned[:, verdict.slot, node], rate)
+            calibration.loosen(bank.unlearned[:, verdict.slot, node], rate / bank.grown(verdict.slot))
 
     def follow(self, tick: Tick, steady: bool) -> None:
         for loss in list(self.open):
             self._follow(loss, tick, steady)
-
-    def close(self, number: int) -> None:
-        for loss in [loss for loss in self.open if loss.number == number]:
-            self._pin(loss.nodes)
-            self.open.remove(loss)
 
     def _follow(self, loss: Loss, tick: Tick, steady: bool) -> None:
         calibration, states = self._calibration, self._errors.loss[loss.nodes]
@@ -145,10 +141,12 @@ class Losses:
             self._report(loss, closed=loss.closed_since - loss.last_full <= _VALVE_CLOSING_S + tick.seconds)
             self.earlier_x = np.append(self.earlier_x, loss.x)[-50:]
             calibration.mean[states] = base
-            self.close(loss.number)
+            self._pin(loss.nodes)
+            self.open.remove(loss)
             self._ledger.end(loss.number)
         elif tick.time - loss.reported_at >= min(max((tick.time - loss.onset) / 10, 10), 60):
-            if loss.last_full == tick.time and tick.time - loss.onset > 3 * self._layout.span_travel.max():
+            settled = tick.time - loss.onset > 3 * self._layout.span_travel.max()
+            if settled and loss.last_full == tick.time and self._model.is_flowing:
                 self._place(loss, tick, shares)
                 if steady and tick.time - loss.onset < 1800:  # later, drift outweighs further averaging
                     loss.after = self._history.mean(

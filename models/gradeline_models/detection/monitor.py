@@ -96,11 +96,6 @@ class Monitor:
                 self._take(tick)
         return self._ledger.take_changes()
 
-    def close(self, number: int) -> None:
-        """Stop following a finding. If it is a loss, the line as it is now becomes the baseline."""
-        self._losses.close(number)
-        self._ledger.open.pop(number, None)
-
     def status(self) -> Status:
         sees = self._state != "blind"
         return Status(
@@ -211,7 +206,7 @@ class Monitor:
         )
         if verdict:
             if verdict.rival:
-                self._faults.accept(verdict, tick)
+                self._faults.accept(verdict, tick, model.is_flowing)
             else:
                 self._losses.accept(verdict, self._bank, tick)
             self._bank.clear()

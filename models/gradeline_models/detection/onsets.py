@@ -4,14 +4,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats
+from gradeline_models.arrays import Floats, Ints
 from gradeline_models.detection.calibration import Innovation
 from gradeline_models.detection.error_model import ErrorModel
 from gradeline_models.detection.layout import Layout
 from gradeline_models.steady import SteadyLine
 from gradeline_models.units import HOUR_S
 
-_ONSETS = 24
+_STEPS, _RAMPS = 18, 9
+_RAMP_S = 600.0  # a ramp's size is what it gains in this time
+_RAMP_EVERY_S = 90.0
 _LONGEST_WINDOW_S = 24 * HOUR_S
 _PLACES = 60
 _PLAUSIBLE = {"gauge": 1e6, "meter": 0.5, "restriction": 1.0, "fluid": 0.2}  # Pa, or a share
@@ -25,7 +27,7 @@ class Rival(NamedTuple):
 
 
 class OnsetBank:
-    """Onsets thin out with age, so that two dozen cover windows from one tick to a day.
+    """Onsets of steps and of ramps. They thin out with age, so that a few cover windows from one tick to a day.
 
     Each keeps what the filter has not yet learned of every cause, so learning cannot hide a leak from it.
     """
@@ -64,22 +66,30 @@ class OnsetBank:
         self._mix[: len(leak_states), : len(self.places)] = errors.leak_jumps(self.places)[leak_states]
         self._mix[len(leak_states) :, len(self.places) :] = np.eye(len(self.rivals))
         self._prior = np.array([layout.nominal] * len(self.places) + [_PLAUSIBLE[r.cause] for r in self.rivals]) ** -2.0
-        self.born = np.full(_ONSETS, np.nan)
-        self.unlearned = np.zeros((errors.size, _ONSETS, self._basis.shape[1]))
-        self.match = np.zeros((_ONSETS, self._mix.shape[1]))
+        self.is_ramp = np.arange(_STEPS + _RAMPS) >= _STEPS
+        self.born = np.full(len(self.is_ramp), np.nan)
+        self.unlearned = np.zeros((errors.size, len(self.born), self._basis.shape[1]))
+        self.match = np.zeros((len(self.born), self._mix.shape[1]))
         self.weight = np.zeros_like(self.match)
+        self.now = 0.0
 
     def clear(self) -> None:
         self.born[:], self.unlearned[:], self.match[:], self.weight[:] = np.nan, 0, 0, 0
 
     def step(self, now: float, seconds: float, innovation: Innovation) -> None:
-        slot = self._spare(now)
-        self.born[slot], self.unlearned[:, slot] = now - seconds, self._basis
-        self.match[slot], self.weight[slot] = 0, 0
+        self.now = now
+        slot = self._open(now - seconds, np.arange(_STEPS))
+        self.unlearned[:, slot] = self._basis
+        if not (now - self.born[_STEPS:] < _RAMP_EVERY_S).any():
+            self._open(now - seconds, np.flatnonzero(self.is_ramp))
+        growth = np.isfinite(self.born[_STEPS:, None]) * seconds / _RAMP_S
+        self.unlearned[:, _STEPS:] += self._basis[:, None] * growth
         size, onsets, causes = self.unlearned.shape
         flat = self.unlearned.reshape(size, -1)
         shapes = (innovation.show @ flat).reshape(-1, onsets, causes)
-        shapes[:, slot, self._gauges] += innovation.whiten @ self._errors.gauge_volume / seconds
+        at_once = innovation.whiten @ self._errors.gauge_volume / seconds
+        shapes[:, slot, self._gauges] += at_once
+        shapes[:, _STEPS:, self._gauges] += at_once[:, None] * growth
         mixed = (shapes.reshape(-1, causes) @ self._mix).reshape(-1, *self.match.shape)
         self.match += np.einsum("r,roh->oh", innovation.surprise, mixed)
         self.weight += np.einsum("roh,roh->oh", mixed, mixed)
@@ -90,24 +100,30 @@ class OnsetBank:
         """In standard deviations: (onsets, hypotheses)."""
         return np.asarray(self.match / np.sqrt(self.weight + self._prior))
 
+    def grown(self, slot: int) -> float:
+        """The present size of a unit cause."""
+        return float(self.now - self.born[slot]) / _RAMP_S if self.is_ramp[slot] else 1.0
+
     def estimate(self, slot: int, hypothesis: int) -> tuple[Floats, float, float]:
         """The part of the change not yet learned, its size, and the variance of that."""
-        weight = float(self.weight[slot, hypothesis] + self._prior[hypothesis])
-        return (
-            self.unlearned[:, slot] @ self._mix[:, hypothesis],
-            float(self.match[slot, hypothesis]) / weight,
-            1 / weight,
-        )
+        weight, grown = float(self.weight[slot, hypothesis] + self._prior[hypothesis]), self.grown(slot)
+        unlearned = self.unlearned[:, slot] @ self._mix[:, hypothesis] / grown
+        return unlearned, grown * float(self.match[slot, hypothesis]) / weight, grown**2 / weight
 
-    def _spare(self, now: float) -> int:
-        ages = now - self.born
+    def _open(self, onset: float, slots: Ints) -> int:
+        slot = int(slots[self._spare(slots)])
+        self.born[slot], self.unlearned[:, slot], self.match[slot], self.weight[slot] = onset, 0, 0, 0
+        return slot
+
+    def _spare(self, slots: Ints) -> int:
+        ages = self.now - self.born[slots]
         if len(free := np.flatnonzero(~(ages <= _LONGEST_WINDOW_S))):
             return int(free[0])
         order = np.argsort(ages)
         logs = np.log(ages[order])
         gaps = logs[2:] - logs[:-2]
         # The best onsets so far stay, however crowded.
-        scores = np.abs(self.scores())
+        scores = np.abs(self.scores()[slots])
         for best in (scores[:, : len(self.places)].max(axis=1), scores[:, len(self.places) :].max(axis=1)):
             gaps[order[1:-1] == best.argmax()] = np.inf
         return int(order[1 + gaps.argmin()])

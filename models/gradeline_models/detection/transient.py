@@ -63,6 +63,10 @@ class TransientModel:
         return np.asarray(self._layout.by_span(self.entering + self.leaving) / (2 * np.diff(self._layout.node_edge)))
 
     @property
+    def is_flowing(self) -> bool:
+        return bool(np.abs(self.span_flow).max() > 0.15 * self._layout.nominal)
+
+    @property
     def node_pressure(self) -> Floats:
         return self.pressure[self._layout.node_edge]
 
@@ -114,7 +118,7 @@ class TransientModel:
         """Take over the calibration's estimates."""
         layout = self._layout
         change = flow[layout.cell_span]
-        if np.abs(self.span_flow).max() < 0.15 * layout.nominal:
+        if not self.is_flowing:
             change = change - 0.2 * self._ripple()
         self.entering += change
         self.leaving += change
@@ -166,7 +170,8 @@ def _advance(
     times: Floats, values: Floats, codes: Ints, start: int, gap_s: float, step_s: float, node_edge: Ints,
     gauge_column: Ints, meter_column: Ints, meter_edge: Ints, meter_scale: Floats, impedance: Floats, linear: Floats,
     quadratic: Floats, lift: Floats, pressure: Floats, entering: Floats, leaving: Floats, clock: Floats,
-    driven: Floats, metered: Floats, sums: Floats, value_sums: Floats, worst_codes: Ints, trace: Floats, expected: Floats,
+    driven: Floats, metered: Floats, sums: Floats, value_sums: Floats, worst_codes: Ints, trace: Floats,
+    expected: Floats,
 ) -> tuple[int, bool]:  # fmt: skip
     cells, nodes = len(impedance), len(node_edge)
     # Each edge has two characteristics: arriving flow = forward − p·ahead, leaving flow = p·behind − backward.

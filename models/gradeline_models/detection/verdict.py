@@ -19,6 +19,7 @@ LEARNING_TICKS = 12
 _MARGIN = 12.0  # twice the log likelihood ratio by which a leak must beat every rival
 _MISFIT = 0.02  # a large event fits no shape exactly, so the margin grows with it
 _SMALLEST_LEAK = 5e-4
+_SHORTEST_RAMP_S = 240.0
 _AGE_BANDS = np.array([0, 30, 120, 480, 1900, 7700, 31000])
 
 
@@ -50,6 +51,7 @@ class Judge:
         ages = np.nan_to_num(tick.time - bank.born)
         raw = bank.scores()
         scores = raw / self._widening(ages)[:, None]
+        scores[bank.is_ramp & (ages < _SHORTEST_RAMP_S)] = 0
         scores[:, places : places + self._layout.nodes] *= self._calibration.last_live
         leak_scores = np.where(may_fall, np.abs(scores[:, :places]), scores[:, :places])
         slot, place = (int(i) for i in np.unravel_index(leak_scores.argmax(), leak_scores.shape))
@@ -88,14 +90,15 @@ class Judge:
         return None
 
     def sensitivity(self, now: float) -> tuple[Sensitivity, ...]:
-        """The leak that would reach the threshold at the median place, in about 1 min, 15 min and 4 h."""
+        """The leak that would reach the threshold at the median place, within 1 min, 15 min and 4 h."""
         bank = self._bank
         ages = np.nan_to_num(now - bank.born)
         weight = np.median(bank.weight[:, : len(bank.places)], axis=1)
         rates = np.maximum(
             THRESHOLD * self._widening(ages) / np.sqrt(weight + 1e-40), _SMALLEST_LEAK * self._layout.nominal
         )
-        slots = dict.fromkeys(int(np.abs(np.log((ages + 1e-9) / window)).argmin()) for window in (60, 900, 4 * HOUR_S))
+        rates[bank.is_ramp] = np.inf
+        slots = dict.fromkeys(int(np.where(ages <= window, rates, np.inf).argmin()) for window in (60, 900, 4 * HOUR_S))
         return tuple(Sensitivity(float(rates[s]), float(ages[s])) for s in slots if rates[s] < self._layout.nominal)
 
     def _widening(self, ages: Floats) -> Floats:
@@ -111,7 +114,7 @@ class Judge:
         observed = np.bincount(bands, squares, len(_AGE_BANDS)) / np.maximum(counts, 1)
         rate = np.minimum(tick.seconds / (HOUR_S + 40 * _AGE_BANDS), 0.03)
         self.scatter += rate * (counts > 0) * (observed - self.scatter)
-        slot = np.abs(ages - max(400, 4 * tick.seconds)).argmin()
+        slot = np.abs(ages - max(400, 4 * tick.seconds))[~self._bank.is_ramp].argmin()
         innocent = (leak < 3.5) | (rivals > leak + 1)
         change = min(tick.seconds / 2000, 0.1) * innocent * (np.minimum(raw[slot, places:] ** 2, 9) - 1)
         calibration.drift = np.clip(calibration.drift * np.exp(change), 1, 1e4)

@@ -154,7 +154,7 @@ def test_slack_flow_over_a_crest_is_named(crude):
     times, values = record(crude, 1500)
     profile = {"km": [0, 12, 25, 33, 47, 52, 60], "elevation_m": [90, 104, 131, 118, 96, 290, 102]}
     (slack,) = Monitor(Line.model_validate(crude.model_dump(by_alias=True) | {"profile": profile})).feed(times, values)
-    assert slack.kind == "hydraulic" and slack.summary.startswith("Slack flow near km 51")
+    assert slack.kind == "hydraulic" and slack.summary.startswith("Slack flow near km 52")
 
 
 def test_batches_move_with_the_metered_volume(crude):

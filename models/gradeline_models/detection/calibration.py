@@ -32,7 +32,7 @@ class Innovation(NamedTuple):
 
 class Calibration:
     STATE = (
-        "mean", "covariance", "noise", "gauge_noise", "drift", "ticks", "stirred", "echo", "cooled", 
+        "mean", "covariance", "noise", "gauge_noise", "drift", "ticks", "stirred", "echo", "cooled",
         "last_pressure", "last_rise",
         "last_inflow", "last_flow", "recent_flow", "warm_flow", "last_surprise", "last_lightness", "last_live", "rows",
         "imbalance", "level_inflow", "level_pressure", "level_friction",

@@ -16,7 +16,7 @@ from gradeline_models.detection.verdict import Verdict
 from gradeline_models.units import HOUR_S
 
 _PERSISTS_S = 60.0
-_WORTH_TELLING = {"gauge": 4000.0, "meter": 0.004, "restriction": 0.01, "fluid": np.inf}  # Pa, or a share
+_WORTH_TELLING = {"gauge": 8000.0, "meter": 0.004, "restriction": 0.01, "fluid": np.inf}  # Pa, or a share
 _RECALIBRATED_S = 4 * HOUR_S
 _SUSPECT_S = 120.0
 
@@ -94,9 +94,9 @@ class Faults:
             shift.peak = max(shift.peak, abs(moved))
             if idle < _SUSPECT_S:
                 self._calibration.loosen(self._bank.rival_jumps[:, shift.rival], 0.02 * shift.peak)
-            elif abs(moved) < 0.3 * shift.peak or idle > _RECALIBRATED_S:
+            elif idle > _RECALIBRATED_S:
                 self.shifts.remove(shift)
-            if abs(moved) < _WORTH_TELLING[rival.cause]:
+            if abs(moved) < max(_WORTH_TELLING[rival.cause], 0.3 * shift.peak):
                 continue
             if rival.cause == "restriction":
                 restricted |= {rival.number} if moved > 0 else set()

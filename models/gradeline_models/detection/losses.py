@@ -105,8 +105,9 @@ class Losses:
         ringing = self._errors.mode[np.isin(self._errors.mode_span, loss.nodes)]
         free = np.concatenate([states[loss.nodes], ringing, ringing + len(self._errors.mode)])
         calibration.covariance[free, free] += (0.3 * rate) ** 2
-        for node in loss.nodes:
-            calibration.loosen(bank.unlearned[:, verdict.slot, node], rate / bank.grown(verdict.slot))
+        if bank.is_ramp[verdict.slot]:  # found late, so much of it has been learned as friction, wherever it is
+            for node in loss.nodes:
+                calibration.loosen(bank.unlearned[:, verdict.slot, node], 0.5 * rate / bank.grown(verdict.slot))
 
     def follow(self, tick: Tick, steady: bool) -> None:
         for loss in list(self.open):

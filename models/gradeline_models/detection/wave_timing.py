@@ -7,8 +7,8 @@ import numpy as np
 from gradeline_models.arrays import Floats
 from gradeline_models.detection.layout import Layout
 
-_OPENINGS_S = (1.0, 3.0, 8.0, 25.0, 60.0, 150.0)
-_SHARES = np.linspace(0, 1, 81)
+_OPENINGS_S = (1.0, 2.5, 5.0, 10.0, 25.0, 60.0, 150.0)
+_SHARES = np.linspace(0, 1, 201)
 
 
 class WaveFit(NamedTuple):

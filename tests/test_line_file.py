@@ -23,6 +23,13 @@ def test_errors_name_the_key_and_the_fix(examples, tmp_path, old, new, message):
         load_line(tmp_path / "line.toml")
 
 
+def test_a_broken_first_point_is_not_taken_for_a_header(tmp_path):
+    (tmp_path / "line.toml").write_text('[profile]\nfile = "profile.csv"')
+    (tmp_path / "profile.csv").write_text("km,z\nn/a,90\n12,104\n60,102\n")
+    with pytest.raises(InputError, match="line 2: expected a km"):
+        load_line(tmp_path / "line.toml")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("table", ["km,z\n0,90.5\n60,102\n", "Survey\r\n\r\nHeight;km\r\n102;60\r\n90,5;0\r\n"])
 def test_profile_from_a_file(examples, tmp_path, encoding, table):

@@ -1,9 +1,13 @@
+import os
 import time
+import uuid
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from fastapi.testclient import TestClient
+from sqlalchemy import create_engine, make_url
+from sqlalchemy.exc import OperationalError
 
 from gradeline.api import create_app
 from gradeline.runtime import Runtime
@@ -14,15 +18,32 @@ from gradeline_adapters.samples import Sample
 from tests.support.recordings import START, record
 
 
-def start(crude, folder):
-    settings = Settings(lines=["-"], database=str(folder / "test.db"), late_wait_s=0, source=[{"kind": "mqtt"}])
+def start(crude, database):
+    settings = Settings(lines=["-"], database=database, late_wait_s=0, source=[{"kind": "mqtt"}])
     return Runtime(settings, [crude])
 
 
-@pytest.fixture(scope="module")
-def api(crude, tmp_path_factory):
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request, tmp_path):
+    if request.param == "sqlite":
+        yield str(tmp_path / "test.db")
+        return
+    url = make_url(os.environ.get("GRADELINE_TEST_POSTGRES", "postgresql+psycopg://postgres@127.0.0.1/postgres"))
+    try:
+        server = create_engine(url, isolation_level="AUTOCOMMIT").connect()
+    except OperationalError:
+        pytest.skip("no PostgreSQL answers; GRADELINE_TEST_POSTGRES can name one")
+    name = f"gradeline_test_{uuid.uuid4().hex}"
+    with server:
+        server.exec_driver_sql(f"CREATE DATABASE {name}")
+        yield url.set(database=name).render_as_string(hide_password=False)
+        server.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def api(crude, database):
     """After a gauge has died and a leak has opened."""
-    runtime = start(crude, tmp_path_factory.mktemp("api"))
+    runtime = start(crude, database)
     events = {
         "leak": [{"at_s": 900, "km": 21, "percent": 3}],
         "fault": [{"tag": "PT-045", "kind": "missing", "at_s": 700}],
@@ -64,13 +85,13 @@ def test_history_downsamples_and_keeps_bad_readings_empty(api):
     assert coarse[0]["high"] == max(point["value"] for point in raw[:50])
 
 
-def test_migrations_build_the_tables_that_the_code_uses(crude, tmp_path):
-    with start(crude, tmp_path).store.engine.connect() as connection:
+def test_migrations_build_the_tables_that_the_code_uses(crude, database):
+    with start(crude, database).store.engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
 
-def test_each_odd_sample_has_a_counted_outcome(crude, tmp_path):
-    engine = start(crude, tmp_path).engine
+def test_each_odd_sample_has_a_counted_outcome(crude, database):
+    engine = start(crude, database).engine
     engine.submit([Sample(tag, START, 1000.0) for tag in crude.tags], None)
     engine.cycle()
     odd = [
@@ -84,8 +105,8 @@ def test_each_odd_sample_has_a_counted_outcome(crude, tmp_path):
     assert engine.outcomes == {"good": 7, "late": 1, "wrong_clock": 1, "unknown_tag": 1, "bad": 1}
 
 
-def test_samples_are_acknowledged_only_once_stored(crude, tmp_path):
-    runtime, acknowledged = start(crude, tmp_path), []
+def test_samples_are_acknowledged_only_once_stored(crude, database):
+    runtime, acknowledged = start(crude, database), []
     runtime.engine.submit([Sample("FT-IN", START, 1.0)], lambda: acknowledged.append(True))
     for old, new, stored in [("samples", "away", False), ("away", "samples", True)]:
         with runtime.store.engine.begin() as connection:
@@ -94,8 +115,8 @@ def test_samples_are_acknowledged_only_once_stored(crude, tmp_path):
         assert bool(acknowledged) == ("engine" not in runtime.problems()) == stored
 
 
-def test_silence_raises_coverage_until_readings_return(crude, tmp_path):
-    runtime, later = start(crude, tmp_path), time.time() + 60
+def test_silence_raises_coverage_until_readings_return(crude, database):
+    runtime, later = start(crude, database), time.time() + 60
     watch = runtime.engine.watches["crude"]
     watch.step(later)
     (alarm,), _ = runtime.store.page_of_alarms(10, None, None, kind="coverage", is_open=True)

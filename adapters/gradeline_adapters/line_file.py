@@ -27,7 +27,7 @@ def _read_profile(path: Path) -> dict[str, list[float]]:
         point = [numbers.read(cells[column]) if column < len(cells) else math.nan for column in columns]
         if not math.isnan(sum(point)):
             points.append(point)
-        elif points:
+        elif points or not all(map(math.isnan, point)):
             raise InputError(f"{path}, line {line_number}: expected a km and an elevation, found {cells}")
         else:
             columns = _named_columns(cells) or columns

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -44,7 +45,7 @@ class Numbers:
         try:
             value = float(cell)
         except ValueError:
-            value = self._localised(_DIGIT_GROUPS.sub("", cell).replace("−", "-"))
+            value = self._localised(_DIGIT_GROUPS.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-"))
         return value if math.isfinite(value) else math.nan
 
     def check(self) -> None:

@@ -1,5 +1,6 @@
 """The `gradeline` executable."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -21,16 +22,15 @@ def build_app(only: str | None = None) -> typer.Typer:
     names = [module.name for module in iter_modules(commands.__path__) if not module.name.startswith("_")]
     for name in [only] if only in names else names:
         command = import_module(f"{commands.__name__}.{name}").command
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command(name)(command)
+        app.command(name)(command)
     return app
 
 
 def main() -> None:
     # Our matrices are small: BLAS threads would only fight over the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file gets UTF-8, and a terminal whatever it can show
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="gradeline")
     except InputError as error:

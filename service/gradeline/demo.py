@@ -10,7 +10,7 @@ from gradeline.server import free_port, serve
 from gradeline.settings import Settings
 from gradeline_adapters.line_file import load_line
 from gradeline_adapters.opcua import OpcUaSettings
-from gradeline_adapters.publishers import NAMESPACE, opcua_publisher, play
+from gradeline_adapters.publishers import NAMESPACE, Publish, opcua_publisher, play
 from gradeline_models.line import Line
 from gradeline_models.simulation.scenario import Leak, Scenario
 from gradeline_models.simulation.simulator import simulate
@@ -30,23 +30,23 @@ async def run_demo(port: int, speed: float, folder: Path) -> None:
         lines=(line.name,), database=str(folder / "demo.db"), port=port, source=(source,), late_wait_s=1
     )
     runtime = Runtime(settings, [line])
-    await asyncio.gather(serve(runtime), _simulate(line, url, runtime, speed), _print_alarms(runtime, line))
+    async with opcua_publisher(line, url) as publish:
+        await asyncio.gather(serve(runtime), _simulate(line, publish, runtime, speed), _print_alarms(runtime, line))
 
 
-async def _simulate(line: Line, url: str, runtime: Runtime, speed: float) -> None:
+async def _simulate(line: Line, publish: Publish, runtime: Runtime, speed: float) -> None:
     """The line's clock starts in the past and runs fast until it meets the wall clock."""
     start = round(time.time() - _FAST_FOR_S)
     frames = ((start + seconds, values) for seconds, values in simulate(line, Scenario(seed=1, leak=(_LEAK,))))
-    async with opcua_publisher(line, url) as publish:
-        while not all(source.health.connected for source in runtime.sources.values()):
-            await asyncio.sleep(0.1)
-        print(
-            f"Simulated line: learning its baseline, then a {_LEAK.percent:g} % leak opens at km {_LEAK.km}.",
-            flush=True,
-        )
-        await play(islice(frames, round(_LEAD_IN_S / (line.scan_s or 1))), publish, _LEAD_IN_SPEED)
-        await play(takewhile(lambda frame: frame[0] < time.time(), frames), publish, speed)
-        await play(frames, publish, 1)
+    while not all(source.health.connected for source in runtime.sources.values()):
+        await asyncio.sleep(0.1)
+    print(
+        f"Simulated line: learning its baseline, then a {_LEAK.percent:g} % leak opens at km {_LEAK.km}.",
+        flush=True,
+    )
+    await play(islice(frames, round(_LEAD_IN_S / (line.scan_s or 1))), publish, _LEAD_IN_SPEED)
+    await play(takewhile(lambda frame: frame[0] < time.time(), frames), publish, speed)
+    await play(frames, publish, 1)
 
 
 async def _print_alarms(runtime: Runtime, line: Line) -> None:

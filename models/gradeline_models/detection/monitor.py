@@ -33,7 +33,7 @@ from gradeline_models.line import Line
 from gradeline_models.units import GRAVITY
 
 _GAP_SCANS = 5
-_SHORTEST_GAP_S = 30.0
+_SHORTEST_GAP_S, _LONGEST_GAP_S = 30.0, 6 * 3600.0
 _BLIND = "Leaks cannot be detected: too few instruments are reporting."
 
 
@@ -75,8 +75,8 @@ class Monitor:
         """Take frames, and return the newest version of each finding that they raised or changed.
 
         `times` are Unix seconds; a frame not later than the last is ignored. `values` has a row a frame and a column
-        for each of `line.tags`, in SI units, NaN where there is no good reading. Keep feeding empty frames in an
-        outage: that is what raises `coverage`.
+        for each of `line.tags`, in SI units, NaN where there is no good reading. Empty frames, or a gap once it
+        has ended, raise `coverage`.
         """
         times, values = np.array(times, dtype=np.float64), np.array(values, dtype=np.float64, order="C")
         if values.shape != (len(times), len(self.line.tags)):
@@ -84,7 +84,7 @@ class Monitor:
         times, known, values, codes = self._screen.clean(times, values)
         row = 0
         while row < len(times):
-            gap_s = max(_GAP_SCANS * self._scan_s, _SHORTEST_GAP_S)
+            gap_s = min(max(_GAP_SCANS * self._scan_s, _SHORTEST_GAP_S), _LONGEST_GAP_S)
             if not self._started or times[row] - self._model.frame_time > gap_s:
                 self._ledger.now = float(known[row])
                 self._restart(float(times[row]), values[row])

@@ -72,6 +72,15 @@ def test_unsynchronised_tags_make_one_frame_a_scan_and_a_silent_one_runs_out(cru
     assert not aligner.add(0, 50, 1.0)
 
 
+def test_the_scan_is_learned_despite_an_old_first_value(crude):
+    aligner = Aligner(crude.model_copy(update={"scan_s": None}))
+    for time in [0, *range(900_000, 900_020)]:
+        for column in range(7 if time < 900_010 else 6):
+            aligner.add(column, time, 1.0)
+    _, values = aligner.release(1e6)
+    assert np.isfinite(values[:, 6]).tolist() == [True] * 14 + [False] * 7
+
+
 def test_every_published_method_places_the_log_sheets_leak(examples):
     result = CliRunner().invoke(
         build_app(), ["locate", str(examples / "crude.toml"), str(examples / "log-sheet.csv"), "--json"]

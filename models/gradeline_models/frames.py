@@ -57,7 +57,7 @@ class Aligner:
     def _take(self, column: int, now: float, value: float) -> None:
         gap, usual = now - self._time[column], self._interval[column]
         # A first gap may be days long, and an outage says nothing of the scan.
-        self._interval[column] = gap if usual > 100 * gap else usual + 0.1 * (min(gap, 5 * usual) - usual)
+        self._interval[column] = gap if usual >= 100 * gap else usual + 0.1 * (min(gap, 5 * usual) - usual)
         self._value[column], self._time[column] = value, now
 
     def _frame(self, now: float) -> list[float]:

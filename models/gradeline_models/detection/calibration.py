@@ -184,10 +184,11 @@ class Calibration:
         return layout.by_span(np.log(contents.density * contents.viscosity**0.2)) / np.diff(layout.node_edge)
 
     def _rows(self, tick: Tick, live: Flags) -> Flags:
-        """An end's residual needs its meter; with no gauge at all, only both meters together say anything."""
+        """An end's residual needs its meter. Without both meters it takes three instruments, and a flowing line."""
         rows = np.ones(self._layout.nodes, dtype=bool)
         rows[[0, -1]] = [column >= 0 and tick.complete[column] == 1 for column in self._layout.end_meters]
-        return rows & (live.sum() + rows[0] + rows[-1] >= 3 or bool(rows[0] and rows[-1]))
+        flowing = np.abs(self.recent_flow).min() > 0.2 * self._layout.nominal
+        return rows & bool((rows[0] and rows[-1]) or (flowing and live.sum() + rows[0] + rows[-1] >= 3))
 
     def _stir(
         self, tick: Tick, rise: Floats, inflow_change: Floats, live: Flags, slope: Floats, still: float
@@ -210,7 +211,7 @@ class Calibration:
         diagonal[errors.column] = jitter + (0.7 * stir) ** 2
         diagonal[errors.mode] = diagonal[errors.mode_rate] = (jitter / 2 + (0.7 * stir) ** 2)[errors.mode_span]
         if still > 0.5:  # such noise would let the inventory of a shut-in line wander
-            diagonal[errors.mode_rate] = 0
+            diagonal[errors.mode_rate[errors.mode_order % 2 == 1]] = 0
         extra = (
             np.maximum(self.stirred, self.echo) ** 2
             + self._metered * self.gauge_noise / layout.node_impedance**2 * tick.scan_s / seconds

@@ -34,7 +34,7 @@ from gradeline_models.units import GRAVITY
 
 _GAP_SCANS = 5
 _SHORTEST_GAP_S, _LONGEST_GAP_S = 30.0, 6 * 3600.0
-_BLIND = "Leaks cannot be detected: too few instruments are reporting."
+_BLIND = "Leaks cannot be detected: too few instruments are reporting for this state of flow."
 
 
 class Monitor:
@@ -202,7 +202,7 @@ class Monitor:
         self._contents.advance(tick.values, model.entering, tick.seconds)
         self._bank.step(tick.time, tick.seconds, calibration.step(tick))
         verdict = self._judge.weigh(
-            tick, self._losses.may_fall(self._bank.places), float(model.span_friction()[1].sum())
+            tick, self._losses.may_fall(self._bank.places), float(model.span_friction()[1].sum()), model.is_flowing
         )
         if verdict:
             if verdict.rival:

@@ -44,7 +44,7 @@ class Judge:
     def is_learning(self) -> bool:
         return self.watched_s < LEARNING_S or self._calibration.ticks < LEARNING_TICKS
 
-    def weigh(self, tick: Tick, may_fall: Flags, slope: float) -> Verdict | None:
+    def weigh(self, tick: Tick, may_fall: Flags, slope: float, flowing: bool) -> Verdict | None:
         """`may_fall` marks the places where a loss is known, and so may shrink."""
         bank, places = self._bank, len(self._bank.places)
         self.watched_s += tick.seconds * bool(self._calibration.rows.any())
@@ -53,6 +53,11 @@ class Judge:
         scores = raw / self._widening(ages)[:, None]
         scores[bank.is_ramp & (ages < _SHORTEST_RAMP_S)] = 0
         scores[:, places : places + self._layout.nodes] *= self._calibration.last_live
+        if not flowing:
+            # At rest friction explains nothing, and the line sloshes: a modest leak must outlast a few swings.
+            scores[:, places:] *= [rival.cause in ("gauge", "meter") for rival in bank.rivals]
+            brief = ages < 6 * self._layout.node_travel[-1]
+            scores[brief, :places] *= np.abs(scores[brief, :places]) > 3 * THRESHOLD
         leak_scores = np.where(may_fall, np.abs(scores[:, :places]), scores[:, :places])
         slot, place = (int(i) for i in np.unravel_index(leak_scores.argmax(), leak_scores.shape))
         leak, rivals = max(float(leak_scores[slot, place]), 0), np.abs(scores[:, places:]).max(axis=0)
@@ -137,7 +142,7 @@ class Judge:
         fell = [self._moved(column, onset, -1, most) for column in layout.gauge_column[live][[0, -1]]]
         if rival.cause == "meter" and rows.sum() > 1:
             end = int(layout.meter_edge[rival.number] > layout.node_edge[-1] / 2)
-            return max(fell[end], sum(fell) / 2) if flowed[end] > -1 else 0.0
+            return max(fell[end], sum(fell) / 2) if min(flowed) > -1.5 else 0.0
         return min(*fell, max(flowed)) if rows.sum() == 1 else 0.0
 
     def _moved(self, column: int, onset: float, direction: int, most: float = np.inf) -> float:

@@ -1,6 +1,7 @@
 """The `gradeline` executable."""
 
 import io
+import logging
 import os
 import sys
 from importlib import import_module
@@ -31,6 +32,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file gets UTF-8, and a terminal whatever it can show
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # our source reports the same failures once, in short
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="gradeline")
     except InputError as error:

@@ -1,6 +1,5 @@
 """Binds the service to its port."""
 
-import logging
 import socket
 
 import uvicorn
@@ -12,8 +11,6 @@ from gradeline_models.errors import InputError
 
 async def serve(runtime: Runtime) -> None:
     """Until the process is interrupted."""
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # our source reports the same failures once, in short
     host, port = runtime.settings.host, runtime.settings.port
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)

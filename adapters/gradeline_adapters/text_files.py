@@ -53,7 +53,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def validated(schema: type[Schema], content: Mapping[str, Any], path: Path) -> Schema:
     try:
-        return schema.model_validate(content)
+        return schema.model_validate(content, context={"folder": path.parent})
     except ValidationError as error:
         # A list whose items failed is also reported as too short, which would only mislead.
         problems = [item for item in error.errors() if item["type"] != "too_short"] or error.errors()

@@ -18,8 +18,6 @@ class Source(Protocol):
         """Delivers samples and reconnects by itself until it is cancelled."""
 
 
-def make_source(
-    settings: SourceSettings, tags: list[str], sink: Sink, stored_until: float | None = None, share: str = ""
-) -> Source:
-    """`stored_until` is where history would be taken up. `share` names the group of lines that the source serves."""
+def make_source(settings: SourceSettings, tags: list[str], sink: Sink, stored_until: float | None = None) -> Source:
+    """`stored_until` is the event time from which a server's history is wanted."""
     return OpcUaSource(settings, tags, sink) if settings.kind == "opcua" else MqttSource(settings, sink)

@@ -15,6 +15,7 @@ class Sample(NamedTuple):
     value: float | None
     raw_quality: int | None = None
     held: bool = False  # the source reports only changes, so this stands until the next sample
+    historical: bool = False  # to be stored, but never taken for the current value
 
 
 # Takes samples without blocking, and calls back, perhaps from another thread, once they are stored.
@@ -26,6 +27,7 @@ class SourceHealth:
     connected: bool = False
     problem: str = "not connected yet"
     rejected: Counter[str] = field(default_factory=Counter)
+    gauges: dict[str, float] = field(default_factory=dict)  # by the end of the metric's name
 
 
 def finite_number(value: object) -> float | None:

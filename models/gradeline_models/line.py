@@ -5,7 +5,7 @@ Fields keep the file's names and units. Properties and methods are SI, and `x` i
 
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
@@ -50,6 +50,7 @@ class Pipe(Section):
     wall_mm: PositiveFloat
     roughness_mm: float = Field(default=0.1, ge=0)
     youngs_modulus_gpa: PositiveFloat = 207.0
+    max_pressure_kpa: PositiveFloat | None = None  # allowable in operation
 
     @model_validator(mode="after")
     def _has_bore(self) -> Self:
@@ -116,6 +117,13 @@ class Pump(Section):
     suction_head_m: float = 0.0
 
 
+class Valve(Section):
+    """A block valve."""
+
+    name: str = Field(min_length=1)
+    km: float
+
+
 class Line(Section):
     name: str = Field(min_length=1, pattern="^[^/]*$")  # it is part of API paths
     nominal_flow_m3h: PositiveFloat
@@ -127,6 +135,7 @@ class Line(Section):
     instruments: tuple[Instrument, ...] = Field(alias="instrument", default=())
     thermal: Thermal | None = None
     pump: Pump | None = None
+    valves: tuple[Valve, ...] = Field(alias="valve", default=())
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -137,11 +146,10 @@ class Line(Section):
                 raise ValueError(f"pipe {number}: to_km is {joint}; list pipes in order, ending past km {previous}")
         if self.profile.km[-1] < end - 0.05:
             raise ValueError(f"profile.km stops at {self.profile.km[-1]}; extend it to the last pipe's to_km, {end}")
-        for item in self.instruments:
-            if not start <= item.km <= end:
-                raise ValueError(
-                    f"instrument {item.tag}: km is {item.km}; it must lie on the line, km {start} to {end}"
-                )
+        placed = [(f"instrument {item.tag}", item.km) for item in self.instruments]
+        for name, km in placed + [(f"valve {valve.name}", valve.km) for valve in self.valves]:
+            if not start <= km <= end:
+                raise ValueError(f"{name}: km is {km}; it must lie on the line, km {start} to {end}")
         folded = [tag.casefold() for tag in self.tags]
         for tag in self.tags:
             if folded.count(tag.casefold()) > 1:
@@ -160,6 +168,13 @@ class Line(Section):
     def tags(self) -> tuple[str, ...]:
         """The order of the columns of every frame."""
         return tuple(instrument.tag for instrument in self.instruments)
+
+    def hydraulics_json(self) -> str:
+        """What a learned baseline depends on. Every other key may change without the line being learned again."""
+        flow = {"nominal_flow_m3h", "scan_s", "friction", "fluids", "profile", "instruments", "thermal"}
+        wall = {"to_km", "outer_diameter_mm", "wall_mm", "roughness_mm", "youngs_modulus_gpa"}
+        kept: dict[str, Any] = dict.fromkeys(flow, True) | {"pipes": {"__all__": wall}}
+        return self.model_dump_json(include=kept, exclude_defaults=True)
 
     def x_at(self, km: Number) -> Number:
         return (km - self.profile.km[0]) * 1000

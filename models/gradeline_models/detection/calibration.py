@@ -159,6 +159,16 @@ class Calibration:
         self.mean[errors.column] = 0
         self.last_flow = self._model.span_flow
 
+    def relearn(self, flow: float) -> None:
+        """Let the slow errors take up an imbalance of this size."""
+        errors, layout = self._errors, self._layout
+        share = min(3 * abs(flow) / max(np.abs(self.recent_flow).mean(), 0.2 * layout.nominal), 0.5)
+        for states, spread in ((errors.gain, share), (errors.friction, 2 * share), (errors.column, flow)):
+            self.covariance[states, states] += spread**2
+        if not self._model.is_flowing:
+            self.covariance[errors.zero, errors.zero] += flow**2
+            self.covariance[errors.cooling, errors.cooling] += (3 * flow / self._contents.shrinkage.sum()) ** 2
+
     def loosen(self, direction: Floats, spread: float) -> None:
         self.covariance += spread**2 * np.outer(direction, direction)
 

@@ -38,6 +38,7 @@ class Condition:
     holds: bool
     since: float
     number: int | None = None
+    accepted: bool = False  # dismissed as a false alarm, so silent until it has cleared
 
 
 class Faults:
@@ -125,12 +126,18 @@ class Faults:
             condition.holds, condition.since = holds, now
         if now - condition.since < _PERSISTS_S:
             return
-        if holds and condition.number is None:
+        if holds and condition.number is None and not condition.accepted:
             condition.number = self._ledger.add(kind, summary, tag)
         elif not holds:
             if condition.number is not None:
                 self._ledger.end(condition.number)
             del self.conditions[key]
+
+    def dismiss(self, number: int, false_alarm: bool) -> None:
+        for key, condition in self.conditions.items():
+            if condition.number == number:
+                condition.number, condition.since = None, self._ledger.now
+                condition.accepted = false_alarm and key != "coverage"
 
     def _level(self, index: int) -> float:
         errors, mean, rival = self._errors, self._calibration.mean, self._bank.rivals[index]

@@ -24,6 +24,11 @@ class Ledger:
     def end(self, number: int) -> None:
         self._changed[number] = replace(self.open.pop(number), ended_at=self.now)
 
+    def drop(self, number: int) -> None:
+        """Forget a finding that was closed from outside."""
+        self.open.pop(number, None)
+        self._changed.pop(number, None)
+
     def take_changes(self) -> list[Finding]:
         changed, self._changed = self._changed, {}
         return list(changed.values())

@@ -20,6 +20,7 @@ from gradeline_models.units import ATMOSPHERE_PA, HOUR_S
 
 _CLOSED_FOR_S = 180.0
 _VALVE_CLOSING_S = 600.0
+_RECHECK_S = 300.0
 
 
 @dataclass
@@ -42,6 +43,7 @@ class Loss:
     reported_at: float = 0.0
     wave: list[float] | None = None  # place, its spread and the opening time; empty if the waves did not tell
     after: list[float] = field(default_factory=list)
+    dismissed_at: float | None = None  # closed by hand, and watched in case it still flows
 
 
 class Losses:
@@ -109,6 +111,17 @@ class Losses:
             for node in loss.nodes:
                 calibration.loosen(bank.unlearned[:, verdict.slot, node], 0.5 * rate / bank.grown(verdict.slot))
 
+    def dismiss(self, number: int, false_alarm: bool) -> bool:
+        """Whether the baseline has changed."""
+        loss = next((loss for loss in self.open if loss.number == number and loss.dismissed_at is None), None)
+        if loss is None:
+            return False
+        loss.dismissed_at = self._ledger.now
+        if false_alarm:
+            self._forget(loss)
+            self._calibration.relearn(max(abs(loss.rate), loss.usual_rate))
+        return false_alarm
+
     def follow(self, tick: Tick, steady: bool) -> None:
         for loss in list(self.open):
             self._follow(loss, tick, steady)
@@ -138,13 +151,18 @@ class Losses:
             and loss.rate < 3 * self._rate_spread(loss) + 0.1 * loss.usual_rate
         )
         loss.closed_since = (loss.closed_since or tick.time) if gone else None
+        if loss.dismissed_at is not None and tick.time - loss.dismissed_at >= _RECHECK_S:
+            flows = loss.rate > max(3 * self._rate_spread(loss), 0.3 * loss.usual_rate)
+            if flows and calibration.rows.any():
+                loss.number, loss.dismissed_at, loss.reported_at = self._ledger.add("leak", ""), None, 0.0
         if loss.closed_since and tick.time - loss.closed_since >= _CLOSED_FOR_S:
-            self._report(loss, closed=loss.closed_since - loss.last_full <= _VALVE_CLOSING_S + tick.seconds)
+            if loss.dismissed_at is None:
+                self._report(loss, closed=loss.closed_since - loss.last_full <= _VALVE_CLOSING_S + tick.seconds)
+                self._ledger.end(loss.number)
             self.earlier_x = np.append(self.earlier_x, loss.x)[-50:]
-            calibration.mean[states] = base
-            self._pin(loss.nodes)
-            self.open.remove(loss)
-            self._ledger.end(loss.number)
+            self._forget(loss)
+        elif loss.dismissed_at is not None:
+            return
         elif tick.time - loss.reported_at >= min(max((tick.time - loss.onset) / 10, 10), 60):
             settled = tick.time - loss.onset > 3 * self._layout.span_travel.max()
             if settled and loss.last_full == tick.time and self._model.is_flowing:
@@ -241,6 +259,11 @@ class Losses:
 
     def _pressure(self, x: float) -> float:
         return max(float(np.interp(x, self._layout.edge_x, self._model.pressure)), ATMOSPHERE_PA / 2)
+
+    def _forget(self, loss: Loss) -> None:
+        self._calibration.mean[self._errors.loss[loss.nodes]] = np.array(loss.base)[loss.nodes]
+        self._pin(loss.nodes)
+        self.open.remove(loss)
 
     def _pin(self, nodes: list[int]) -> None:
         """Stop estimating the loss at these nodes; what they hold is the baseline from now on."""

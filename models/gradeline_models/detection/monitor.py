@@ -96,6 +96,17 @@ class Monitor:
                 self._take(tick)
         return self._ledger.take_changes()
 
+    def dismiss(self, number: int, false_alarm: bool) -> None:
+        """A dispatcher has closed this finding, so it is never reported again. An unknown number is ignored.
+
+        After a false alarm the line's present state becomes the baseline. Otherwise the cause is still watched, and
+        raises a new finding if it has not gone. Blindness always does.
+        """
+        self._ledger.drop(number)
+        self._faults.dismiss(number, false_alarm)
+        if self._losses.dismiss(number, false_alarm):
+            self._bank.clear()
+
     def status(self) -> Status:
         sees = self._state != "blind"
         return Status(

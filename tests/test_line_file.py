@@ -26,7 +26,7 @@ def test_errors_name_the_key_and_the_fix(examples, tmp_path, old, new, message):
 def test_a_broken_first_point_is_not_taken_for_a_header(tmp_path):
     (tmp_path / "line.toml").write_text('[profile]\nfile = "profile.csv"')
     (tmp_path / "profile.csv").write_text("km,z\nn/a,90\n12,104\n60,102\n")
-    with pytest.raises(InputError, match="line 2: expected a km"):
+    with pytest.raises(InputError, match="line 2: expected a number for km"):
         load_line(tmp_path / "line.toml")
 
 

@@ -1,46 +1,54 @@
 """Reading a line file, and the profile it may name."""
 
-import math
 from pathlib import Path
+from typing import Any
 
-from gradeline_adapters.tables import Numbers, read_rows
+import numpy as np
+
+from gradeline_adapters.tables import read_table
+from gradeline_adapters.tabular.names import plain
+from gradeline_adapters.tabular.numbers import DecimalMark
 from gradeline_adapters.text_files import read_toml, validated
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line
+
+_METRES = {"m": 1.0, "м": 1.0, "metres": 1.0, "meters": 1.0, "masl": 1.0, "ft": 0.3048, "feet": 0.3048}
+_KILOMETRES = {"km": 1.0, "км": 1.0, "mi": 1.609344, "miles": 1.609344} | {u: m / 1000 for u, m in _METRES.items()}
+_DISTANCES = ("km", "chainage", "kp", "distance", "x", "км", "дистанция", "расстояние")
+_HEIGHTS = ("elevation", "height", "altitude", "elev", "z", "höhe", "высота", "отметка")
 
 
 def load_line(path: Path) -> Line:
     content = read_toml(path)
     profile = content.get("profile")
     if isinstance(profile, dict) and "file" in profile:
+        decimal: Any = profile.pop("decimal", None)
         if len(profile) > 1:
             raise InputError(f"{path}: profile: give either file, or km and elevation_m")
-        content["profile"] = _read_profile(path.parent / str(profile["file"]))
+        if decimal not in (None, "point", "comma"):
+            raise InputError(f'{path}: profile.decimal: give "point" or "comma"')
+        content["profile"] = read_profile(path.parent / str(profile["file"]), decimal)
     return validated(Line, content, path)
 
 
-def _read_profile(path: Path) -> dict[str, list[float]]:
-    numbers = Numbers(path)
-    points: list[list[float]] = []
-    columns = [0, 1]
-    for line_number, cells in read_rows(path):
-        point = [numbers.read(cells[column]) if column < len(cells) else math.nan for column in columns]
-        if not math.isnan(sum(point)):
-            points.append(point)
-        elif points or not all(map(math.isnan, point)):
-            raise InputError(f"{path}, line {line_number}: expected a km and an elevation, found {cells}")
-        else:
-            columns = _named_columns(cells) or columns
-    numbers.check()
-    if not points:
-        raise InputError(f"{path}: no points found; a profile has two columns, km and elevation in metres")
-    points.sort(key=lambda point: point[0])
-    return {"km": [km for km, _ in points], "elevation_m": [elevation for _, elevation in points]}
+def read_profile(path: Path, decimal: DecimalMark | None = None) -> dict[str, list[float]]:
+    """The keys of a line file's profile."""
+    columns = {"km": (_DISTANCES, _KILOMETRES), "elevation_m": (_HEIGHTS, _METRES)}
+    spellings = {
+        name: [f"{word}{unit}" for word in words for unit in ("", *units)] for name, (words, units) in columns.items()
+    }
+    spellings["km"] += ["mile", "miles", "milepost"]
+    table = read_table(path, spellings, decimal=decimal, positional=True)
 
+    def values(name: str) -> list[float]:
+        words, units = columns[name]
+        heading = plain(table.headings[name])
+        in_name = [
+            factor for unit, factor in units.items() if heading.removesuffix(unit) in words and heading not in words
+        ]
+        factor = units["mi"] if heading.startswith("mile") else in_name[0] if in_name else 1.0
+        return list((table.numbers(name, units=units) * (1.0 if table.unit(name) else factor)).round(9).tolist())
 
-def _named_columns(header: list[str]) -> list[int] | None:
-    found = [
-        [column for column, name in enumerate(header) if any(word in name.casefold() for word in words)]
-        for words in (("km", "chainage"), ("elev", "height", "altitude"))
-    ]
-    return [columns[0] for columns in found] if all(found) else None
+    km, elevation = values("km"), values("elevation_m")
+    order = np.argsort(km, kind="stable")
+    return {"km": [km[index] for index in order], "elevation_m": [elevation[index] for index in order]}

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import TextIO
 
-from gradeline_adapters.tables import Numbers, read_rows
+from gradeline_adapters.old_tables import Numbers, read_rows
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line

@@ -1,70 +1,184 @@
-"""Delimited text tables: any common separator, decimal comma, title and blank rows."""
+"""Small tables with named columns, such as profiles and inspection lists, from CSV, gzip or xlsx."""
 
-import csv
-import math
+import logging
 import re
-import unicodedata
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
-from gradeline_adapters.text_files import open_text
+import numpy as np
+
+from gradeline_adapters.tabular.names import plain, split_unit
+from gradeline_adapters.tabular.numbers import DecimalMark, Numbers, is_number
+from gradeline_adapters.tabular.sheets import Row, Sheet, open_sheets
+from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 
-_DIGIT_GROUPS = re.compile(r"[\s']")
-_FULL_GROUPS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_log = logging.getLogger(__name__)
+_TITLE_ROWS = 100
+_TOTALS = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean|итого|всего|разом", re.IGNORECASE)
+_NO_VALUE = {"", "na", "nan", "null", "none"}  # in their plain form, so also a dash and #N/A
 
 
-def read_rows(path: Path, encoding: str | None = None) -> Iterator[tuple[int, list[str]]]:
-    """Line number and trimmed cells of each row that holds anything."""
-    with open_text(path, encoding) as text:
-        start = list(islice(text, 50))
-        filled = [row for row in start if row.strip()]
-        # A decimal comma makes commas common, so any other separator that most rows have wins.
-        separator = next((mark for mark in "\t;|" if 2 * sum(mark in row for row in filled) > len(filled)), ",")
-        reader = csv.reader(chain(start, text), delimiter=separator, skipinitialspace=True)
-        try:
-            for row in reader:
-                cells = [cell.strip() for cell in row]
-                if any(cells) and not cells[0].startswith("#"):
-                    yield reader.line_num, cells
-        except csv.Error as error:
-            raise InputError(f"{path}, line {reader.line_num}: {error}") from error
+@dataclass(frozen=True)
+class Table:
+    """The rows below a header. Columns go by our names; `name in table` tells whether an optional one is there."""
+
+    name: str
+    lines: list[int]
+    headings: dict[str, str]  # as the file spells them
+    _units: dict[str, str]
+    _cells: dict[str, list[str]]
+    _sheet: Sheet
+    _decimal: DecimalMark | None
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._cells
+
+    def error(self, row: int, cause: str) -> InputError:
+        """To raise about a row, counted from 0."""
+        return InputError(f"{self.name}, line {self.lines[row]}: {cause}")
+
+    def unit(self, column: str) -> str:
+        """As stated in the heading or in a row below it; empty if not."""
+        return self._units.get(column, "")
+
+    def text(self, column: str) -> list[str]:
+        """Empty cells for an absent column."""
+        cells = self._cells.get(column, [""] * len(self))
+        if (page := self._sheet.guessed_encoding) and not all(map(str.isascii, cells)):
+            _log.warning("%s is not Unicode and was read as %s; if names look wrong, save it as UTF-8", self.name, page)
+        return cells
+
+    def numbers(self, column: str, blanks: bool = False, units: Mapping[str, float] | None = None) -> Floats:
+        """With `blanks`, an empty cell or n/a is NaN, as is an absent column. Other text is always refused.
+
+        `units` gives the factor for each unit that the file may state; any other stated unit is refused.
+        """
+        if column not in self:
+            return np.full(len(self), np.nan)
+        cells, numbers = self._cells[column], Numbers(self.name, self._decimal)
+        for other, others in self._cells.items():  # they may show the decimal mark
+            shown = [cell for cell in others if other != column and not re.search(r"^\W?\d{1,3}[.,]\d{3}$", cell)]
+            numbers.read(other, shown, [0] * len(shown))
+        values = numbers.read(column, cells, self.lines)
+        if not numbers.settle():
+            values = numbers.read(column, cells, self.lines)
+        for row in np.flatnonzero(np.isnan(values)).tolist():
+            if not blanks or plain(cells[row]) not in _NO_VALUE:
+                found = repr(cells[row]) if cells[row] else "nothing"
+                raise self.error(row, f"expected a number for {self.headings[column]}, found {found}")
+        if units is None or not self.unit(column):
+            return values
+        factors = {plain(unit): factor for unit, factor in units.items()}
+        if plain(self.unit(column)) not in factors:
+            stated = f"{self.headings[column]} is in {self.unit(column)!r}"
+            raise InputError(f"{self.name}: {stated}, which is no unit known for it; use {', '.join(units)}")
+        return values * factors[plain(self.unit(column))]
 
 
-class Numbers:
-    """Reads the numbers of one file, and learns from them whether its comma is a decimal mark."""
+def read_table(
+    path: Path,
+    columns: Mapping[str, Sequence[str]],
+    optional: Collection[str] = (),
+    encoding: str | None = None,
+    *,
+    decimal: DecimalMark | None = None,
+    positional: bool = False,
+) -> Table:
+    """`columns` maps each of our names to the other headings accepted for it, best first.
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._decimal_comma = False
-        self._in_doubt: str | None = None
+    Case, spaces, punctuation and a unit after the heading do not matter. Columns named in `optional` may be absent.
+    With `positional`, a table that has just the required columns and no known heading is taken in their order.
+    """
+    spellings = {name: [name, *others] for name, others in columns.items()}
+    required = [name for name in columns if name not in optional]
+    with open_sheets(path, encoding, [word for words in spellings.values() for word in words]) as sheets:
+        headers = []
+        for sheet in sheets:
+            for row in islice(sheet.rows(), _TITLE_ROWS):
+                headers.append((sheet, row, _match(row[1], spellings)))
+        if not headers:
+            raise InputError(f"{path}: the file is empty")
+        sheet, header, places = max(headers, key=lambda item: (set(required) <= set(item[2]), len(item[2])))
+        rows = list(sheet.rows())
+        missing = [name for name in required if name not in places]
+        if positional and missing and (unnamed := _unnamed_header(rows, required, places)):
+            header, places = unnamed, {name: [index] for index, name in enumerate(required)}
+        elif missing or not places:
+            wanted = "; ".join(" or ".join(dict.fromkeys(spellings[name])) for name in missing or columns)
+            seen = f"line {header[0]} has {', '.join(filter(None, header[1]))[:200]}"
+            raise InputError(f"{sheet.name}: no column is headed {wanted} ({seen})")
+        if any(other is not sheet and found.keys() == places.keys() for other, _, found in headers):
+            _log.warning("%s was read; other sheets with the same columns were not", sheet.name)
+    for name, found in places.items():
+        if len(found) > 1:
+            twins = " and ".join(repr(header[1][index]) for index in found)
+            raise InputError(f"{sheet.name}, line {header[0]}: {twins} could both be {name}; remove or rename one")
+    return _table(sheet, header, {name: found[0] for name, found in places.items()}, rows, decimal)
 
-    def read(self, cell: str) -> float:
-        """NaN for blanks and state text."""
-        try:
-            value = float(cell)
-        except ValueError:
-            value = self._localised(_DIGIT_GROUPS.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-"))
-        return value if math.isfinite(value) else math.nan
 
-    def check(self) -> None:
-        """Call after the last cell: refuses a file in which 1,234 may have been a thousand and more."""
-        if self._in_doubt and not self._decimal_comma:
-            raise InputError(
-                f"{self._path}: the comma in {self._in_doubt} may mark decimals or thousands; "
-                "export with a decimal point and no digit groups"
-            )
+def _match(cells: list[str], spellings: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
+    """Whole headings are matched first, so that `Chainage, m` is `chainage_m` rather than `chainage`."""
+    places: dict[str, list[int]] = {}
+    for forms in ([plain(cell) for cell in cells], [plain(split_unit(cell)[0]) for cell in cells]):
+        for name, words in spellings.items():
+            taken = {index for found in places.values() for index in found}
+            for word in filter(None, map(plain, words)):
+                if found := [index for index, form in enumerate(forms) if form == word and index not in taken]:
+                    places.setdefault(name, found)
+    return places
 
-    def _localised(self, cell: str) -> float:
-        if "," in cell and "." in cell:
-            cell = cell.replace(",", "") if cell.rfind(".") > cell.rfind(",") else cell.replace(".", "")
-        try:
-            value = float(cell.replace(",", "."))
-        except ValueError:
-            return math.nan
-        if _FULL_GROUPS.fullmatch(cell):
-            self._in_doubt = cell
-        elif "," in cell:
-            self._decimal_comma = True
-        return value
+
+def _unnamed_header(rows: list[Row], required: list[str], places: Mapping[str, list[int]]) -> Row | None:
+    """The row above the first with a number, if the columns can only be meant in our order."""
+    first = next((index for index, (_, cells) in enumerate(rows) if _starts_data(cells, len(required))), None)
+    if first is None or any(name not in required or at != [required.index(name)] for name, at in places.items()):
+        return None
+    if first and sum(map(bool, rows[first - 1][1])) == len(required):
+        return rows[first - 1]
+    return rows[first][0] - 1, required
+
+
+def _starts_data(cells: list[str], width: int) -> bool:
+    return len(cells) >= width and not any(cells[width:]) and any(map(is_number, cells))
+
+
+def _table(sheet: Sheet, header: Row, places: dict[str, int], rows: list[Row], decimal: DecimalMark | None) -> Table:
+    header_line, headings = header
+    units = {name: split_unit(headings[index])[1] for name, index in places.items()}
+    body: list[Row] = []
+    for line, cells in rows:
+        filled = list(filter(None, cells))
+        if line <= header_line or filled == list(filter(None, headings)) or re.match(r"#( |$)", cells[0]):
+            continue
+        if any(cells[len(headings) :]) and sheet.is_text:
+            raise InputError(f"{sheet.name}, line {line}: more cells than the header has; is a decimal comma unquoted?")
+        cells = cells + [""] * (len(headings) - len(cells))
+        if _TOTALS.fullmatch(filled[0].rstrip(":")) or not any(cells[index] for index in places.values()):
+            _log.warning("%s, line %d: skipped the row that starts with %r", sheet.name, line, filled[0])
+        else:
+            body.append((line, cells))
+    if len(body) > 1 and _is_units(body[0][1], body[1][1], places.values()):
+        stated = body.pop(0)[1]
+        units = {name: stated[index].strip("()[]-") or units[name] for name, index in places.items()}
+    if not body:
+        raise InputError(f"{sheet.name}: there are no rows below the header")
+    return Table(
+        sheet.name,
+        [line for line, _ in body],
+        {name: headings[index] for name, index in places.items()},
+        units,
+        {name: [cells[index] for _, cells in body] for name, index in places.items()},
+        sheet,
+        decimal,
+    )
+
+
+def _is_units(cells: list[str], below: list[str], places: Collection[int]) -> bool:
+    over_numbers = [cells[index] for index in places if is_number(below[index])]
+    return not any(map(is_number, cells)) and any(plain(cell) not in _NO_VALUE for cell in over_numbers)

@@ -3,12 +3,14 @@
 import codecs
 import gzip
 import io
+import shutil
+import tempfile
 import tomllib
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, TextIO, TypeVar
+from typing import IO, Any, TextIO, TypeVar, cast
 
 from pydantic import BaseModel, ValidationError
 
@@ -18,14 +20,21 @@ Schema = TypeVar("Schema", bound=BaseModel)
 
 
 @contextmanager
-def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
-    """Plain or gzip. Unicode is recognised; a legacy code page cannot be, and must be named."""
+def open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    """A file that can be read more than once, even if the path names a pipe."""
+    with ExitStack() as stack:
+        with read_errors(path):
+            file: IO[bytes] = stack.enter_context(path.open("rb"))
+            if not file.seekable():
+                pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(pipe, file)
+        yield file
+
+
+@contextmanager
+def read_errors(path: Path) -> Iterator[None]:
     try:
-        with path.open("rb") as raw:
-            packed = raw.peek(2)[:2] == b"\x1f\x8b"
-            data = io.BufferedReader(gzip.GzipFile(fileobj=raw)) if packed else raw
-            with io.TextIOWrapper(data, _unicode_form(data.peek(4)[:4]) or encoding or "utf-8") as text:
-                yield text
+        yield
     except UnicodeError as error:
         fix = "save it as UTF-8, or for a recording name its code page, such as --encoding cp1251"
         raise InputError(f"{path}: not readable as text in this encoding; {fix}") from error
@@ -33,7 +42,24 @@ def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
 
 
-def _unicode_form(start: bytes) -> str | None:
+def unpacked(file: IO[bytes]) -> IO[bytes]:
+    """The content from its start, whether plain or gzip."""
+    file.seek(0)
+    packed = file.read(2) == b"\x1f\x8b"
+    file.seek(0)
+    return cast(IO[bytes], gzip.GzipFile(fileobj=file, mode="rb")) if packed else file
+
+
+@contextmanager
+def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
+    """Plain or gzip. Unicode is recognised; a legacy code page must be named."""
+    with open_bytes(path) as file, read_errors(path):
+        form = unicode_form(unpacked(file).read(4))
+        with io.TextIOWrapper(unpacked(file), form or encoding or "utf-8") as text:
+            yield text
+
+
+def unicode_form(start: bytes) -> str | None:
     if start in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
         return "utf-32"
     if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):

@@ -1,0 +1,98 @@
+"""Numbers with either decimal mark and any digit groups."""
+
+import math
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from gradeline_models.arrays import Floats
+from gradeline_models.errors import InputError
+
+DecimalMark = Literal["point", "comma"]
+
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_UNGROUPED = re.compile(r"[-+]?(?:\d+|\d*([.,])\d+|\d+[.,])(?:[eE][-+]?\d+)?")
+_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([ '’.,])(?:\d{2,3}\2)*\d{3})(?:(?!\2)([.,])(\d*))?")
+
+
+def _parse(cell: str) -> tuple[float, str | None]:
+    """The value, and the decimal mark that its spelling proves."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    cell = cell.removeprefix("'")
+    if match := _UNGROUPED.fullmatch(cell):
+        return float(cell.replace(",", ".")), match[1]
+    if match := _GROUPED.fullmatch(cell):
+        mark = match[3] or {",": ".", ".": ","}.get(match[2])
+        return float(f"{match[1].replace(match[2], '')}.{match[4] or 0}"), mark
+    return math.nan, None
+
+
+def is_number(cell: str) -> bool:
+    return math.isfinite(_parse(cell)[0])
+
+
+class Numbers:
+    """Reads the numbers of one table. Whether 1,234 is over a thousand is told by its column, or else by the others.
+
+    That may show only in the last row, so call `settle` after it, and read everything again if it says so.
+    """
+
+    def __init__(self, name: str, decimal: DecimalMark | None = None) -> None:
+        self._name, self._given = name, {"point": ".", "comma": ",", None: None}[decimal]
+        self._proved: defaultdict[Hashable, set[str]] = defaultdict(set)
+        self._doubts: dict[tuple[Hashable, str], tuple[int, str]] = {}
+        self._grouping: set[tuple[Hashable, str]] = set()
+
+    def read(self, column: Hashable, cells: Sequence[str], lines: Sequence[int]) -> Floats:
+        """NaN for blanks and text."""
+        values = self._read_uniform(column, cells)
+        if values is None:
+            known: dict[str, float] = {}
+            for cell, line in zip(cells, lines, strict=True):
+                if cell not in known:
+                    known[cell] = self._read_cell(column, cell, line)
+            values = np.array([known[cell] for cell in cells])
+        values[np.isinf(values)] = np.nan
+        return values
+
+    def settle(self) -> bool:
+        """True if what has been read stands."""
+        anywhere = set[str]().union(*self._proved.values())
+        grouping = set()
+        for (column, mark), (line, cell) in self._doubts.items():
+            marks = {self._given} if self._given else self._proved[column] or anywhere
+            if len(marks) != 1 and mark == ",":
+                raise InputError(
+                    f"{self._name}, line {line}: the comma in {cell} may mark decimals or thousands; "
+                    "state the decimal mark (--decimal comma or point), or save it without digit groups"
+                )
+            if len(marks) == 1 and mark not in marks:
+                grouping.add((column, mark))
+        stands, self._grouping = grouping == self._grouping, grouping
+        return stands
+
+    def _read_uniform(self, column: Hashable, cells: Sequence[str]) -> Floats | None:
+        """The fast way, for plain numbers with the mark that this column has already proved."""
+        text = "\n".join(cells)
+        if "_" in text or any(mark in text and self._proved[column] != {mark} for mark in ".,"):
+            return None
+        if any((column, mark) in self._grouping for mark in ".,"):
+            return None
+        try:
+            return np.array([cell.replace(",", ".") for cell in cells] if "," in text else cells, dtype=np.float64)
+        except ValueError:
+            return None
+
+    def _read_cell(self, column: Hashable, cell: str, line: int) -> float:
+        if match := _EITHER_WAY.fullmatch(cell):
+            self._doubts.setdefault((column, match[1]), (line, cell))
+            return float(cell.replace(match[1], "" if (column, match[1]) in self._grouping else "."))
+        value, mark = _parse(cell)
+        if mark:
+            self._proved[column].add(mark)
+        return value

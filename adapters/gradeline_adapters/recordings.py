@@ -1,57 +1,130 @@
-"""Recordings as CSV: a time column, then a column for each tag in the instrument's unit."""
+"""Recordings: a line's readings from historian exports, and our own CSV with a column for each tag."""
 
 import csv
 import math
-from collections.abc import Callable, Iterable, Iterator
-from datetime import UTC, datetime, tzinfo
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TextIO
 
-from gradeline_adapters.old_tables import Numbers, read_rows
+import numpy as np
+
+from gradeline_adapters.historian.filling import filled
+from gradeline_adapters.historian.layout import NoReadingsError
+from gradeline_adapters.historian.options import Fill, ReadOptions
+from gradeline_adapters.historian.reading import read_sheet
+from gradeline_adapters.historian.spool import Series
+from gradeline_adapters.historian.tags import Tags
+from gradeline_adapters.tabular.sheets import open_sheets
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line
 
-_TITLE_ROWS = 30
+__all__ = ["ReadOptions", "Recording", "open_recording", "write_recording"]
+
+_CHUNK_SAMPLES = 20_000
+_COARSE_S = 120.0
+_HIGHEST_PRESSURE_PA = 40e6
 
 
-def read_recording(
-    path: Path, line: Line, zone: tzinfo | None, encoding: str | None, warn: Callable[[str], None]
-) -> Iterator[tuple[float, int, float]]:
-    """Time, column and SI value of every cell, in time order; NaN where a cell holds no number."""
-    rows, numbers = read_rows(path, encoding), Numbers(path)
-    header, columns = _find_header(path, rows, line)
-    times = [
-        i
-        for i, name in enumerate(header)
-        if i not in columns and ("time" in name.casefold() or "date" in name.casefold())
-    ]
-    time_cell = times[0] if times else next((i for i, name in enumerate(header) if name and i not in columns), 0)
-    if ignored := [name for i, name in enumerate(header) if name and i != time_cell and i not in columns]:
-        warn(f"{path}: columns that are no tag of the line were ignored: {', '.join(ignored)}")
-    previous, unreadable = -math.inf, 0
-    for line_number, cells in rows:
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"{path}, line {line_number}: more cells than the header has; is a decimal comma unquoted?"
+class Recording:
+    """Readings in time order and SI units, NaN where bad. Columns are those of `line.tags`."""
+
+    def __init__(self, line: Line, series: Sequence[Series], notes: list[str], fill: Fill | None) -> None:
+        self._line, self._series, self._fill = line, series, fill
+        self.notes = notes  # what was skipped, inferred or is doubtful
+        self.start = min(item.time_at(0) for item in series if len(item))
+        self.end = max(item.time_at(len(item) - 1) for item in series if len(item))
+        self.summaries = [item.summary() for item in series]
+        self.scan_s = min((item.interval_s for item in self.summaries if item.good), default=math.inf)
+        self.notes += self._doubts()
+
+    def samples(self) -> Iterator[Floats]:
+        """Rows of time, column and value. Each chunk holds all that lies between its first and last time."""
+        if self._fill:
+            yield from filled(self._series, self.start, self.end, self._line.scan_s or self.scan_s, self._fill)
+            return
+        taken, most = [0] * len(self._series), _CHUNK_SAMPLES // len(self._series) + 1
+        while any(at < len(item) for at, item in zip(taken, self._series, strict=True)):
+            blocks = [item.rows(at, at + most) for at, item in zip(taken, self._series, strict=True)]
+            until = min((block[-1, 0] for block in blocks if len(block) == most), default=math.inf)
+            blocks = [block[block[:, 0] <= until] for block in blocks]
+            taken = [at + len(block) for at, block in zip(taken, blocks, strict=True)]
+            rows = np.concatenate([np.insert(block, 1, column, axis=1) for column, block in enumerate(blocks)])
+            yield rows[np.argsort(rows[:, 0], kind="stable")]
+
+    def between(self, column: int, start: float, end: float) -> Iterator[Floats]:
+        """Blocks of one tag's rows of time and value, as recorded."""
+        series = self._series[column]
+        return series.blocks(series.count_before(start), series.count_before(math.nextafter(end, math.inf)))
+
+    def _doubts(self) -> Iterator[str]:
+        line = self._line
+        tagged = list(zip(line.instruments, self.summaries, strict=True))
+        if absent := [item.tag for item, summary in tagged if not summary.good]:
+            yield f"There is no good reading of {', '.join(absent)}."
+        if not self._fill and (uneven := [item.tag for item, summary in tagged if summary.is_uneven]):
+            yield (
+                f"Readings of {', '.join(uneven)} come at uneven times and count as missing in the longer pauses. "
+                "If the historian stores only changes give --fill step, or if it compresses, --fill linear."
             )
-        cells += [""] * (len(header) - len(cells))
-        if cells == header or (previous == -math.inf and not any(map(str.isdigit, cells[time_cell]))):
-            continue  # a repeated header, or a row of units
+        if _COARSE_S < self.scan_s < math.inf:
+            yield (
+                f"Readings are {self.scan_s / 60:.0f} minutes apart: too coarse to follow pressure waves, "
+                "so only large losses can show, late, and a place cannot be trusted."
+            )
+        limits = {"flow": 3 * line.nominal_flow_m3s, "pressure": _HIGHEST_PRESSURE_PA}
+        for item, summary in tagged:
+            if abs(summary.typical) > limits.get(item.quantity, math.inf):
+                typical = f"{item.from_si(summary.typical):.6g} {item.unit}"
+                yield f"{item.tag} typically reads {typical}, far too much for this line; check its unit."
+
+
+@contextmanager
+def open_recording(
+    paths: Sequence[Path],
+    line: Line,
+    options: ReadOptions | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Iterator[Recording]:
+    """Reads and checks the files whole, into temporary files. `progress` is told the share done."""
+    options = options or ReadOptions()
+    if not line.instruments:
+        raise InputError(f"the line file of {line.name} has no [[instrument]] to read")
+    tags, notes = Tags(line.instruments, options.renames), []
+    for old, new in options.renames.items():
+        if new and tags.find(new) is None and new.casefold() not in ("time", "tag", "value", "quality", "unit"):
+            raise InputError(f"--rename {old}={new}: the line has no such tag; it has {', '.join(line.tags)}")
+    with ExitStack() as stack:
         try:
-            time = _parse_time(cells[time_cell], zone, previous)
-        except ValueError as error:
-            raise InputError(f"{path}, line {line_number}: time {cells[time_cell]!r} {error}") from error
-        previous = time
-        for cell, column in columns.items():
-            value = numbers.read(cells[cell])
-            unreadable += math.isnan(value) and bool(cells[cell])
-            yield time, column, line.instruments[column].to_si(value)
-    numbers.check()
-    if previous == -math.inf:
-        raise InputError(f"{path}: there are no readings below the header")
-    if unreadable:
-        warn(f"{path}: {unreadable} cells held text instead of a number and were taken as bad readings")
+            series = [stack.enter_context(closing(Series())) for _ in line.tags]
+            foreign: list[NoReadingsError] = []
+            for done, path in enumerate(paths):
+                with open_sheets(path, options.encoding, [*line.tags, *options.renames]) as sheets:
+                    for sheet in sheets:
+                        try:
+                            notes += read_sheet(
+                                sheet, tags, series, options, lambda share, n=done: progress((n + share) / len(paths))
+                            )
+                        except NoReadingsError as error:
+                            foreign.append(error)
+                    if len(foreign) == len(sheets):
+                        raise InputError("\n".join(map(str, foreign)))
+                    notes += [f"skipped {error}" for error in foreign]
+                    foreign.clear()
+            conflicts = {tag: count for tag, item in zip(line.tags, series, strict=True) if (count := item.put_in_order())}
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"temporary files cannot be written: {error}; set TMPDIR to a folder with room") from error
+        if conflicts:
+            notes.append(
+                f"{sum(conflicts.values())} readings of {', '.join(conflicts)} were dropped for a later row with the "
+                "same time and another value. If the times have lost their seconds, export them again."
+            )
+        if not any(item.summary().good for item in series):
+            raise InputError("\n".join([*notes, f"{', '.join(map(str, paths))}: there is not one good reading"]))
+        yield Recording(line, series, notes, options.fill)
 
 
 def write_recording(target: TextIO, line: Line, frames: Iterable[tuple[float, Floats]]) -> None:
@@ -62,33 +135,3 @@ def write_recording(target: TextIO, line: Line, frames: Iterable[tuple[float, Fl
         readings = [item.from_si(value) for item, value in zip(line.instruments, values.tolist(), strict=True)]
         stamp = datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds")
         writer.writerow([stamp, *("" if math.isnan(value) else f"{value:.7g}" for value in readings)])
-
-
-def _find_header(path: Path, rows: Iterator[tuple[int, list[str]]], line: Line) -> tuple[list[str], dict[int, int]]:
-    known = {_plain(tag): column for column, tag in enumerate(line.tags)}
-    for _, (line_number, cells) in zip(range(_TITLE_ROWS), rows, strict=False):
-        if columns := {i: known[_plain(name)] for i, name in enumerate(cells) if _plain(name) in known}:
-            if len(set(columns.values())) < len(columns):
-                raise InputError(f"{path}, line {line_number}: a tag heads two columns; remove one")
-            return cells, columns
-    raise InputError(f"{path}: no header row names a tag of the line ({', '.join(line.tags)})")
-
-
-def _plain(name: str) -> str:
-    return "".join(name.casefold().lstrip("'").split())
-
-
-def _parse_time(text: str, zone: tzinfo | None, previous: float) -> float:
-    try:
-        moment = datetime.fromisoformat(text.upper())
-    except ValueError:
-        raise ValueError("is not ISO 8601; write it like 2026-03-09T08:15:30Z") from None
-    if moment.tzinfo is None:
-        if zone is None:
-            raise ValueError("has no UTC offset; name its zone, such as --timezone Europe/Kyiv")
-        moment = moment.replace(tzinfo=zone)
-        if moment.timestamp() < previous:
-            moment = moment.replace(fold=1)  # the repeated hour in autumn
-    if moment.timestamp() < previous:
-        raise ValueError("is earlier than the row above; sort the rows by time")
-    return moment.timestamp()

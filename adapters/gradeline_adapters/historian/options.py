@@ -1,0 +1,25 @@
+"""What the user says about an export where the file itself leaves it open."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from typing import Literal
+
+from gradeline_adapters.tabular.numbers import DecimalMark
+from gradeline_adapters.tabular.times import DateOrder
+
+QualityScheme = Literal["opc-ua", "opc-da", "aveva", "ignition", "boolean", "ignore"]
+RepeatedHour = Literal["first", "second", "skip"]
+Fill = Literal["step", "linear"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    zone: tzinfo | None = None
+    encoding: str | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+    quality: QualityScheme | None = None
+    repeated_hour: RepeatedHour | None = None
+    fill: Fill | None = None
+    renames: Mapping[str, str] = field(default_factory=dict)  # of headings, tags and file names; to "" to leave out

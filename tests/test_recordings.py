@@ -1,56 +1,12 @@
 import json
-import math
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 from gradeline.cli import build_app
-from gradeline_adapters.recordings import read_recording
-from gradeline_models.errors import InputError
 from gradeline_models.frames import Aligner
 from gradeline_models.line import Instrument
-
-CLEAN = "time,PT-000,FT-IN\n1970-01-01T00:01:00Z,4000.5,1800\n1970-01-01T00:01:02Z,4001,1800\n"
-
-
-def read(line, folder, text, encoding="utf-8", zone=None):
-    (folder / "data.csv").write_text(text, encoding)
-    return list(read_recording(folder / "data.csv", line, zone, None, print))
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
-@pytest.mark.parametrize(
-    "text", [CLEAN, "Export\n\n" + CLEAN.replace(",", ";").replace(".", ",").lower(), CLEAN.replace(",", " \t")]
-)
-def test_however_saved(crude, tmp_path, text, encoding):
-    assert read(crude, tmp_path, text, encoding) == [(60, 0, 4000500), (60, 5, 0.5), (62, 0, 4001000), (62, 5, 0.5)]
-
-
-def test_state_text_is_no_number(crude, tmp_path):
-    assert math.isnan(read(crude, tmp_path, CLEAN.replace("4001", "I/O Timeout"))[2][2])
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("Z", "", "--timezone"),
-        (":02Z", ":02+01:00", "sort the rows"),
-        ("4001", '"4,001"', "decimals or thousands"),
-        ("T-", "X-", "no header"),
-    ],
-)
-def test_doubt_is_an_error(crude, tmp_path, old, new, message):
-    with pytest.raises(InputError, match=message):
-        read(crude, tmp_path, CLEAN.replace(old, new))
-
-
-def test_the_repeated_autumn_hour(crude, tmp_path):
-    text = "time,FT-IN\n" + "".join(
-        f"2025-10-26 {clock},1\n" for clock in ("02:20", "02:50", "02:20", "02:50", "03:20")
-    )
-    assert set(np.diff([row[0] for row in read(crude, tmp_path, text, zone=ZoneInfo("Europe/Berlin"))])) == {1800}
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gradeline_adapters.tables import read_table
+from gradeline_adapters.tabular import DecimalMark
 from gradeline_adapters.tabular.names import plain
-from gradeline_adapters.tabular.numbers import DecimalMark
 from gradeline_adapters.text_files import read_toml, validated
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line

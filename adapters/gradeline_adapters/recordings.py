@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
@@ -70,7 +71,7 @@ class Recording:
                 f"Readings of {', '.join(uneven)} come at uneven times and count as missing in the longer pauses. "
                 "If the historian stores only changes give --fill step, or if it compresses, --fill linear."
             )
-        if _COARSE_S < self.scan_s < math.inf:
+        if _COARSE_S < self.scan_s < self.end - self.start:
             yield (
                 f"Readings are {self.scan_s / 60:.0f} minutes apart: too coarse to follow pressure waves, "
                 "so only large losses can show, late, and a place cannot be trusted."
@@ -97,24 +98,18 @@ def open_recording(
     for old, new in options.renames.items():
         if new and tags.find(new) is None and new.casefold() not in ("time", "tag", "value", "quality", "unit"):
             raise InputError(f"--rename {old}={new}: the line has no such tag; it has {', '.join(line.tags)}")
+
+    def advance(files_done: int, share: float) -> None:
+        progress((files_done + share) / len(paths))
+
     with ExitStack() as stack:
         try:
             series = [stack.enter_context(closing(Series())) for _ in line.tags]
-            foreign: list[NoReadingsError] = []
             for done, path in enumerate(paths):
-                with open_sheets(path, options.encoding, [*line.tags, *options.renames]) as sheets:
-                    for sheet in sheets:
-                        try:
-                            notes += read_sheet(
-                                sheet, tags, series, options, lambda share, n=done: progress((n + share) / len(paths))
-                            )
-                        except NoReadingsError as error:
-                            foreign.append(error)
-                    if len(foreign) == len(sheets):
-                        raise InputError("\n".join(map(str, foreign)))
-                    notes += [f"skipped {error}" for error in foreign]
-                    foreign.clear()
-            conflicts = {tag: count for tag, item in zip(line.tags, series, strict=True) if (count := item.put_in_order())}
+                notes += _read_file(path, tags, series, options, partial(advance, done))
+            conflicts = {
+                tag: count for tag, item in zip(line.tags, series, strict=True) if (count := item.put_in_order())
+            }
         except (OSError, sqlite3.Error) as error:
             raise InputError(f"temporary files cannot be written: {error}; set TMPDIR to a folder with room") from error
         if conflicts:
@@ -125,6 +120,21 @@ def open_recording(
         if not any(item.summary().good for item in series):
             raise InputError("\n".join([*notes, f"{', '.join(map(str, paths))}: there is not one good reading"]))
         yield Recording(line, series, notes, options.fill)
+
+
+def _read_file(
+    path: Path, tags: Tags, series: Sequence[Series], options: ReadOptions, progress: Callable[[float], None]
+) -> list[str]:
+    notes, foreign = [], []
+    with open_sheets(path, options.encoding, [*(item.tag for item in tags.instruments), *options.renames]) as sheets:
+        for sheet in sheets:
+            try:
+                notes += read_sheet(sheet, tags, series, options, progress)
+            except NoReadingsError as error:
+                foreign.append(str(error))
+    if len(foreign) == len(sheets):
+        raise InputError("\n".join(foreign))
+    return notes + [f"Skipped {cause}" for cause in foreign]
 
 
 def write_recording(target: TextIO, line: Line, frames: Iterable[tuple[float, Floats]]) -> None:

@@ -1,29 +1,113 @@
-"""Runs recordings through the same aligner and monitor as the live service."""
+"""Runs a recording through the same aligner and monitor as the live service."""
 
-import heapq
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+from pydantic import BaseModel
 
 from gradeline.alarm import Alarm, alarm_from
+from gradeline_adapters.recordings import Recording
+from gradeline_models.arrays import Floats
 from gradeline_models.detection.monitor import Monitor
 from gradeline_models.detection.results import Finding, Status
 from gradeline_models.frames import Aligner
+from gradeline_models.injection import Injection, is_loss
 from gradeline_models.line import Line
 
-_SAMPLES_A_CHUNK = 20_000
+_MOST_STATUSES = 1000
+_SHORTEST_STEP_S = 60.0
+_LEAST_FLOW = 0.1  # of the nominal, for a leak to be injected
 
 
-def replay(line: Line, recordings: Iterable[Iterable[tuple[float, int, float]]]) -> tuple[list[Alarm], Status]:
-    """Each recording gives time, column and SI value, in time order."""
-    aligner, monitor = Aligner(line), Monitor(line)
+class InjectedLeak(BaseModel):
+    """A simulated leak, and what came of it."""
+
+    percent: float  # of the nominal flow
+    km: float
+    rate_m3h: float
+    outcome: str = "not tried: the line was never flowing and free of loss alarms from then on"
+    onset_at: datetime | None = None
+    watched_s: float | None = None
+    seconds_to_alarm: float | None = None
+    alarm_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Replay:
+    alarms: list[Alarm]
+    statuses: list[Status]  # at even steps through the recording, and at its end
+    injected: list[InjectedLeak]
+    injections: dict[str, Injection]  # by the id of the alarm that each raised
+
+
+def replay(
+    line: Line,
+    recording: Recording,
+    leaks: Sequence[InjectedLeak] = (),
+    leaks_at: float | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Replay:
+    """Each leak is tried on its own from `leaks_at`, or else from the first steady moment in the second half."""
+    monitor, span_s = Monitor(line), recording.end - recording.start
     findings: dict[int, Finding] = {}
+    statuses: list[Status] = []
+    injections: list[Injection] = []
+    due = math.inf if not leaks else recording.start + span_s / 2 if leaks_at is None else leaks_at
+    step_s, status_at = max(span_s / _MOST_STATUSES, _SHORTEST_STEP_S), recording.start
+    for times, values in _frames(line, recording):
+        while len(times):
+            if times[0] > due and (started := _inject(monitor, leaks, due, steady_only=leaks_at is None)):
+                injections, due = started, math.inf
+            running = [injection for injection in injections if injection.running]
+            cut = times[0] + _SHORTEST_STEP_S if running or times[0] > due else due
+            count = max(int(np.searchsorted(times, min(cut, status_at), "right")), 1)
+            findings.update({finding.number: finding for finding in monitor.feed(times[:count], values[:count])})
+            for injection in running:
+                injection.feed(times[:count], values[:count], monitor)
+            now, times, values = float(times[count - 1]), times[count:], values[count:]
+            if now >= status_at:
+                statuses.append(monitor.status())
+                status_at = now + step_s
+            progress((now - recording.start) / (span_s or 1))
+    statuses.append(monitor.status())
+    result = Replay([alarm_from(line, findings[number]) for number in sorted(findings)], statuses, list(leaks), {})
+    for index, injection in enumerate(injections):
+        _record_outcome(line, result, index, injection)
+    result.alarms.sort(key=lambda alarm: alarm.raised_at)
+    return result
 
-    def release(until: float) -> None:
-        findings.update({finding.number: finding for finding in monitor.feed(*aligner.release(until))})
 
-    for count, (time, column, value) in enumerate(heapq.merge(*recordings, key=lambda sample: sample[0]), 1):
-        aligner.add(column, time, value)
-        if count % _SAMPLES_A_CHUNK == 0:
-            release(math.nextafter(time, -math.inf))
-    release(math.inf)
-    return [alarm_from(line, findings[number]) for number in sorted(findings)], monitor.status()
+def _frames(line: Line, recording: Recording) -> Iterator[tuple[Floats, Floats]]:
+    aligner = Aligner(line)
+    for rows in recording.samples():
+        for time, column, value in rows.tolist():
+            aligner.add(int(column), time, value)
+        yield aligner.release(float(rows[-1, 0]))
+
+
+def _inject(monitor: Monitor, leaks: Sequence[InjectedLeak], due: float, steady_only: bool) -> list[Injection]:
+    line, status = monitor.line, monitor.status()
+    flow = status.flow_m3s or 0.0
+    if flow < _LEAST_FLOW * line.nominal_flow_m3s or any(map(is_loss, monitor.findings)):
+        return []
+    if steady_only and status.state != "steady":
+        return []
+    onset = max(status.time or due, due)
+    return [
+        Injection(monitor, line.x_at(leak.km), leak.percent / 100 * line.nominal_flow_m3s, onset, flow)
+        for leak in leaks
+    ]
+
+
+def _record_outcome(line: Line, result: Replay, index: int, injection: Injection) -> None:
+    leak = result.injected[index] = result.injected[index].model_copy()
+    leak.outcome, leak.onset_at = injection.ending, datetime.fromtimestamp(injection.onset, UTC)
+    leak.watched_s = round(injection.until - injection.onset, 3)
+    if finding := injection.finding:
+        alarm = alarm_from(line, finding)
+        leak.alarm_id, leak.seconds_to_alarm = f"injected-{index + 1}", round(finding.raised_at - injection.onset, 3)
+        result.alarms.append(alarm.model_copy(update={"id": leak.alarm_id, "summary": f"Simulated: {alarm.summary}"}))
+        result.injections[leak.alarm_id] = injection

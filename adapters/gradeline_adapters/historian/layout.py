@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 from gradeline_adapters.historian.options import QualityScheme
 from gradeline_adapters.historian.tags import Tags, is_unit, name_and_unit
@@ -16,7 +16,7 @@ from gradeline_models.errors import InputError
 
 _HEAD_ROWS = 300
 # Headings in their plain form; of several, the earliest in its pattern is taken.
-_TAG = "tag|tagname|tagpath|varname|datasource|path|point|pointname|item|itemid|name|variable|signal|sensor|тег|параметр"
+_TAG = "tag|tagname|tagpath|varname|datasource|path|point|pointname|item|name|variable|signal|sensor|тег|параметр"
 _VALUE = "value|varvalue|valuey|val|pv|reading|floatvalue|vvalue|wert|valeur|valor|значение|значення"
 _QUALITY = "opcquality|validity|statuscode|qualitycode|quality|isgood|dataintegrity|status|качество"
 _UNIT = "unit|units|engunits|uom|einheit|едизм"
@@ -106,11 +106,9 @@ class _Head:
         self._above = [  # nearest first
             [tags.renamed(cell.lstrip("# ") if at == 0 else cell) for at, cell in enumerate(cells)]
             + [""] * (width - len(cells))
-            for cells in reversed(self._raw)
-            if not (cells[0].startswith("#") and len(cells) == 1)
+            for previous, cells in reversed(list(pairwise([[], *self._raw])))
+            if previous != ["#TYPES"]  # Ignition's F there is a float, not a unit
         ]
-        if ["#TYPES"] in self._raw:  # Ignition's row of data types
-            del self._above[0]
         self._cells = [[c[at] for _, c in rows[first:] if at < len(c) and c[at]] for at in range(width)]
         self._kinds = [self._kind(at) for at in range(width)]
         self._heading = max(self._above, key=self._headings_in, default=[""] * width)
@@ -198,7 +196,10 @@ class _Head:
 
     def _unit_of(self, at: int, name: str = "") -> str:
         """Beside the name or the heading, or in a row of its own."""
-        stated = [name_and_unit(name)[1], split_unit(self._heading[at])[1] if not name or name != self._heading[at] else ""]
+        stated = [
+            name_and_unit(name)[1],
+            split_unit(self._heading[at])[1] if not name or name != self._heading[at] else "",
+        ]
         near = self._above[: self._above.index(self._heading) + 3] if self._above else []
         return next((unit for unit in (*stated, *(cells[at] for cells in near)) if is_unit(unit)), "")
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Literal
 
-from gradeline_adapters.tabular.numbers import DecimalMark
-from gradeline_adapters.tabular.times import DateOrder
+from gradeline_adapters.tabular import DateOrder, DecimalMark
 
 QualityScheme = Literal["opc-ua", "opc-da", "aveva", "ignition", "boolean", "ignore"]
 RepeatedHour = Literal["first", "second", "skip"]

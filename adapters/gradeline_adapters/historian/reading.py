@@ -49,7 +49,7 @@ def read_sheet(
         for rows in chunks(sheet, layout):
             reading.take(rows)
             progress(sheet.share_read())
-        if all([times.settle(), numbers.settle()]):
+        if times.settle() and numbers.settle():
             return [f"{sheet.name}: {note}" for note in reading.finish()]
         for item, length in zip(series, lengths, strict=True):
             item.truncate(length)
@@ -99,6 +99,7 @@ class _Pass:
         self._found: dict[str, int | None] = {}
         self._outages: list[Floats] = []
         self._notes: dict[str, None] = {}
+        self._converted: defaultdict[str, set[str]] = defaultdict(set)
         self._text, self._bad, self._strangers = _Tally(), _Tally(), _Tally()
         self._timed = self._untimed = self._lost = 0
         self._first_untimed: list[str] = []
@@ -116,14 +117,14 @@ class _Pass:
                 if any(cells[width:]) and self._sheet.is_text and any(map(is_number, cells)):
                     raise self._error(line, "more cells than the header has; is a decimal comma unquoted?")
         for clock, (text, repeated) in self._clocks.items():
-            cells = text.cells(columns)
-            earlier, later = self._times.read(cells, lines, clock.utc)
+            stated = text.cells(columns)
+            earlier, later = self._times.read(stated, lines, clock.utc)
             if clock.milliseconds_at is not None:
                 fraction = np.nan_to_num(self._numbers.read(clock, columns[clock.milliseconds_at], lines)) / 1000
                 earlier, later = (np.where(times % 1 == 0, times + fraction, times) for times in (earlier, later))
             channels = [channel for channel in self._channels if channel.clock == clock]
             for row in np.flatnonzero(np.isnan(earlier)).tolist():
-                self._skip(rows[row], cells[row], [columns[channel.at][row] for channel in channels])
+                self._skip(rows[row], stated[row], [columns[channel.at][row] for channel in channels])
             repeated.watch(earlier)
             timed = np.flatnonzero(np.isfinite(earlier)).tolist()
             self._timed += len(timed)
@@ -151,6 +152,8 @@ class _Pass:
         for column in self._names:
             self._series[column].append(np.concatenate([np.empty((0, 2)), *self._outages]))
         yield from self._notes
+        for unit, tags in self._converted.items():
+            yield f"converted from {unit}, which is not the line file's unit: {', '.join(sorted(tags))}"
         if self._times.inferred:
             yield self._times.inferred
         if self._ignored:
@@ -180,7 +183,11 @@ class _Pass:
 
     def _skip(self, row: Row, time: str, values: list[str]) -> None:
         line, cells = row
-        if cells in self._layout.header or "$RT_COUNT$" in cells or (len(self._clocks) > 1 and not time + "".join(values)):
+        if (
+            cells in self._layout.header
+            or "$RT_COUNT$" in cells
+            or (len(self._clocks) > 1 and not time + "".join(values))
+        ):
             return
         if any(map(is_number, values)) and re.search(r"\d|^$", time) and not cells[0].startswith("# "):
             self._lost += 1
@@ -205,7 +212,9 @@ class _Pass:
             if name not in self._found and len(self._found) > 100 * _KINDS_KEPT:
                 self._found.clear()
             if name not in self._found:
-                self._found[name] = self._meet(self._tags.renamed(name) if channel.tag_at is not None else name, channel)
+                self._found[name] = self._meet(
+                    self._tags.renamed(name) if channel.tag_at is not None else name, channel
+                )
             if (column := self._found[name]) is not None:
                 yield column, name, own
             elif not name.startswith("$RT_"):
@@ -254,7 +263,9 @@ class _Pass:
             for code, count in Counter(codes).items():
                 if (good := is_good(code, self._options.quality or channel.scheme)) is None:
                     fix = "give --quality opc-ua, opc-da, aveva, ignition, boolean or ignore"
-                    raise self._error(own_lines[codes.index(code)], f"quality {code} differs in meaning by system; {fix}")
+                    raise self._error(
+                        own_lines[codes.index(code)], f"quality {code} differs in meaning by system; {fix}"
+                    )
                 if not good:
                     values[[cell == code for cell in codes]] = np.nan
                     self._bad.add(code, count)
@@ -263,7 +274,7 @@ class _Pass:
     def _to_si(self, column: int, stated: str, values: Floats) -> Floats:
         instrument, unit = self._tags.instruments[column], unit_named(stated)
         if unit and unit[0] == instrument.quantity and unit[1] != instrument.unit:
-            self._notes[f"{instrument.tag} is in {stated} here, not in {instrument.unit}, and was converted"] = None
+            self._converted[stated].add(instrument.tag)
             return values * unit[2].scale + unit[2].shift
         if is_unit(stated) and not (unit and unit[1] == instrument.unit):
             raise InputError(

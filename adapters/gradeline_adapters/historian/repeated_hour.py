@@ -53,7 +53,7 @@ class RepeatedHours:
         back = np.flatnonzero(steps <= 0 if twice else steps < 0)
         if len(back) != 1 or (not twice and rows[0, 4] not in rows[back[0] + 1 :, 4]):
             return None  # the latter is a file sorted by tag
-        return np.arange(len(rows)) > back[0]
+        return np.arange(len(rows)) > int(back[0])
 
     def _one_pass(self, rows: Floats) -> Flags | None:
         hour_s = rows[0, 2] - rows[0, 1]

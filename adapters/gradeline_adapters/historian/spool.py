@@ -67,9 +67,9 @@ class Series:
         for block in self.blocks():
             if len(numbers := block[np.isfinite(block[:, 1]), 1]):
                 good += len(numbers)
-                values.append(np.median(numbers))
+                values.append(float(np.median(numbers)))
             if len(steps := np.diff(block[:, 0])):
-                intervals.append(np.median(steps))
+                intervals.append(float(np.median(steps)))
                 long = steps[steps > 3.5 * intervals[-1]]
                 pauses, paused_s = pauses + len(long), paused_s + float(long.sum())
         uneven = pauses >= 10 and paused_s > 0.1 * (self.time_at(len(self) - 1) - self.time_at(0))

@@ -5,14 +5,12 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import Literal
 
 import numpy as np
 
+from gradeline_adapters.tabular import DecimalMark
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
-
-DecimalMark = Literal["point", "comma"]
 
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _UNGROUPED = re.compile(r"[-+]?(?:\d+|\d*([.,])\d+|\d+[.,])(?:[eE][-+]?\d+)?")

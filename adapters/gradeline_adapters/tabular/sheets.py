@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any, Protocol
@@ -180,7 +180,9 @@ class _Worksheet:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, timedelta):  # such as 24:00
+    if isinstance(value, datetime) and value.year == 1900:  # 24:00 in a cell formatted as a time of day
+        value = value - datetime(1899, 12, 31)
+    if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     text = "" if value is None else str(value).strip()

@@ -11,10 +11,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from gradeline_adapters.tabular import DateOrder
 from gradeline_models.arrays import Flags, Floats
 from gradeline_models.errors import InputError
 
-DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeKind = Literal["moment", "date", "clock", "number"]
 
 _DAY_S = 86_400

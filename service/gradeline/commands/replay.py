@@ -1,47 +1,147 @@
 import json
+import re
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, tzinfo
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gradeline.commands import _reading
 from gradeline_models.errors import InputError
+
+if TYPE_CHECKING:
+    from gradeline.replay import InjectedLeak, Replay
+    from gradeline_models.line import Line
+
+_INJECT = "Lay a simulated leak over the recording, in % of the nominal flow, such as 1%@21. Repeatable."
 
 
 def command(
     line: Annotated[Path, typer.Argument(help="The line file.")],
-    data: Annotated[list[Path], typer.Argument(help="CSV recordings, plain or gzip.")],
+    data: Annotated[list[Path], typer.Argument(help="Historian exports: CSV, gzip or xlsx.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the alarms as JSON.")] = False,
-    timezone: Annotated[str | None, typer.Option(help="The zone of times without an offset.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="A legacy code page, such as cp1251.")] = None,
+    report: Annotated[Path | None, typer.Option(help="Write a printable report to this HTML file.")] = None,
+    inject: Annotated[list[str] | None, typer.Option(help=_INJECT, metavar="PERCENT@KM")] = None,
+    inject_at: Annotated[str | None, typer.Option(help="When it opens, if not half way.", metavar="TIME")] = None,
+    timezone: _reading.Timezone = None,
+    date_order: _reading.DateOrder = None,
+    repeated_hour: _reading.RepeatedHour = None,
+    decimal: _reading.Decimal = None,
+    encoding: _reading.Encoding = None,
+    quality: _reading.Quality = None,
+    fill: _reading.Fill = None,
+    rename: _reading.Rename = None,
 ) -> None:
     """Run recordings through the detector and list the alarms."""
-    import codecs
-    from zoneinfo import ZoneInfo
-
-    from gradeline.commands._table import print_table
     from gradeline.replay import replay
     from gradeline_adapters.line_file import load_line
-    from gradeline_adapters.recordings import read_recording
+    from gradeline_adapters.recordings import ReadOptions, open_recording
+    from gradeline_adapters.tabular.times import zone_named
+
+    zone = zone_named(timezone) if timezone else None
+    options = ReadOptions(zone, encoding, decimal, date_order, quality, repeated_hour, fill, _reading.renames(rename))
+    described = load_line(line)
+    leaks = [_leak(text, described) for text in inject or ()]
+    if inject_at and not leaks:
+        raise InputError("--inject-at needs a leak to inject, such as --inject 1%@21")
+    onset = _moment(inject_at, zone) if inject_at else None
+    if report:
+        _check_report(report, [line, *data])
+    with _progress() as bar, open_recording(data, described, options, bar("Reading")) as recording:
+        if onset is not None and not recording.start < onset < recording.end:
+            raise InputError(f"--inject-at {inject_at} is not within the recording")
+        for note in recording.notes:
+            print(note, file=sys.stderr)
+        result = replay(described, recording, leaks, onset, bar("Replaying"))
+        if report:
+            from gradeline.reports.replay import replay_report
+
+            page = replay_report(described, recording, result, [path.name for path in data], zone or UTC)
+    if (state := result.statuses[-1].state) in ("learning", "blind"):
+        print(f"The line was {state} when the data ended: no alarm does not mean no leak.", file=sys.stderr)
+    if as_json:
+        injected = {"injected": [leak.model_dump(mode="json") for leak in result.injected]} if leaks else {}
+        print(json.dumps({"alarms": [alarm.model_dump(mode="json") for alarm in result.alarms]} | injected))
+    else:
+        _print_tables(result, zone or UTC)
+    if report:
+        try:
+            report.write_text(page, "utf-8", errors="replace")
+        except OSError as error:
+            raise InputError(f"{report}: cannot be written: {error.strerror}") from error
+        print(f"The report is in {report}.", file=sys.stderr)
+
+
+def _leak(text: str, line: "Line") -> "InjectedLeak":
+    from gradeline.replay import InjectedLeak
+
+    match = re.fullmatch(r"(\d*\.?\d+)%?(?:@(?:km)?(-?\d*\.?\d+))?", "".join(text.split()).replace(",", "."))
+    if not match or not 0 < (percent := float(match[1])) <= 100:
+        raise InputError(f"--inject {text}: give up to 100 % of the nominal flow and a km, such as 1%@21")
+    km = float(match[2]) if match[2] else line.km_at(line.length_m / 2)
+    if not 0 <= line.x_at(km) <= line.length_m:
+        raise InputError(f"--inject {text}: the line runs from km {line.km_at(0.0):g} to {line.pipes[-1].to_km:g}")
+    return InjectedLeak(percent=percent, km=km, rate_m3h=round(percent / 100 * line.nominal_flow_m3h, 3))
+
+
+def _moment(text: str, zone: tzinfo | None) -> float:
+    from datetime import datetime
 
     try:
-        zone = ZoneInfo(timezone) if timezone else None
-        codecs.lookup(encoding or "utf-8")
-    except (LookupError, ValueError, OSError) as error:
-        raise InputError(f"check --timezone and --encoding: {error}") from error
-    described = load_line(line)
-    recordings = [
-        read_recording(path, described, zone, encoding, lambda note: print(note, file=sys.stderr)) for path in data
-    ]
-    alarms, status = replay(described, recordings)
-    if status.state in ("learning", "blind"):
-        print(f"The line was {status.state} when the data ended: no alarm does not mean no leak.", file=sys.stderr)
-    if as_json:
-        print(json.dumps({"alarms": [alarm.model_dump(mode="json") for alarm in alarms]}))
-    elif alarms:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"--inject-at {text}: write it like 2026-03-09T08:15") from None
+    return moment.replace(tzinfo=moment.tzinfo or zone or UTC).timestamp()
+
+
+def _check_report(report: Path, inputs: list[Path]) -> None:
+    """Before a long replay, rather than after it."""
+    if report.is_dir() or not report.parent.is_dir():
+        raise InputError(f"--report {report}: name a file in a folder that exists")
+    if report.resolve() in {path.resolve() for path in inputs}:
+        raise InputError(f"--report {report} would overwrite an input; name another file")
+    if report.is_file() and report.suffix.casefold() not in (".html", ".htm"):
+        raise InputError(f"--report {report} would overwrite a file that is no report; name an .html file")
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str], Callable[[float], None]]]:
+    """Gives a bar for each stage, on a terminal only."""
+    if not sys.stderr.isatty():
+        yield lambda stage: lambda share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4) as bars:
+
+        def bar(stage: str) -> Callable[[float], None]:
+            task = bars.add_task(stage, total=1)
+            return lambda share: bars.update(task, completed=share)
+
+        yield bar
+
+
+def _print_tables(result: "Replay", zone: tzinfo) -> None:
+    from gradeline.commands._table import print_table
+
+    if result.alarms:
         rows = [
-            (f"{a.raised_at:%Y-%m-%d %H:%M:%S}", a.kind, a.summary, a.km_low, a.km_high, a.volume_m3) for a in alarms
+            (f"{a.raised_at.astimezone(zone):%Y-%m-%d %H:%M:%S}", a.kind, a.summary, a.km_low, a.km_high, a.volume_m3)
+            for a in result.alarms
         ]
-        print_table(("Raised, UTC", "Kind", "What", "From km", "To km", "Lost, m³"), rows)
+        print_table((f"Raised, {zone}", "Kind", "What", "From km", "To km", "Lost, m³"), rows)
     else:
         print("No alarms.")
+    if result.injected:
+        placed = {alarm.id: alarm.km for alarm in result.alarms}
+        print_table(
+            ("Simulated leak", "At km", "Outcome", "Alarm after, s", "Placed at km"),
+            [
+                (f"{leak.percent:g} %", leak.km, leak.outcome, leak.seconds_to_alarm, placed.get(leak.alarm_id or ""))
+                for leak in result.injected
+            ],
+        )

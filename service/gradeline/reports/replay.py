@@ -1,0 +1,114 @@
+"""The report of a replay: what was found, what could have been, and how good the data was."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from gradeline.alarm import Alarm
+from gradeline.replay import Replay
+from gradeline.reports.incident import Incident, describe_incident
+from gradeline.reports.pages import render
+from gradeline.reports.plots import INK, Trend, days, outline, plot, profile_plot, time_axis, trend_plot
+from gradeline_adapters.recordings import Recording
+from gradeline_models.arrays import Floats
+from gradeline_models.detection.results import Status
+from gradeline_models.injection import Injection
+from gradeline_models.line import Line
+
+_MOST_INCIDENTS = 20
+_MOST_ALARMS = 500
+_AROUND_S, _AROUND_SCANS = 900.0, 12
+
+
+def replay_report(line: Line, recording: Recording, result: Replay, files: Sequence[str], zone: tzinfo) -> str:
+    losses = [alarm for alarm in result.alarms if alarm.kind in ("leak", "tap")]
+    real = [alarm for alarm in losses if alarm.id not in result.injections]
+    simulated = [alarm for alarm in losses if alarm.id in result.injections]
+    others = [alarm for alarm in result.alarms if alarm.kind not in ("leak", "tap")]
+    trends = _trends(line, recording, recording.start, recording.end, None)
+    sensitivity = _sensitivity(line, result.statuses)
+    return render(
+        "replay.html",
+        line=line,
+        zone=zone,
+        files=files,
+        recording=recording,
+        losses=real,
+        alarms=sorted([*losses, *others[:_MOST_ALARMS]], key=lambda alarm: alarm.raised_at),
+        unlisted=max(len(others) - _MOST_ALARMS, 0),
+        injected=[(leak, next((a for a in simulated if a.id == leak.alarm_id), None)) for leak in result.injected],
+        states=_time_in_states(recording, result),
+        sensitivity={within_s: np.nanpercentile(sizes, [50, 90]) for within_s, (_, sizes) in sensitivity.items()},
+        sensitivity_plot=_sensitivity_plot(sensitivity, recording, zone),
+        profile=profile_plot(line, real),
+        trends=trend_plot(line, trends, [alarm.raised_at.timestamp() for alarm in real], [], zone),
+        instruments=zip(line.instruments, recording.summaries, result.statuses[-1].instruments, strict=True),
+        faults=Counter(alarm.tag for alarm in others),
+        incidents={
+            alarm.id: _incident(line, recording, alarm, result.injections.get(alarm.id), zone)
+            for alarm in [*real, *simulated][:_MOST_INCIDENTS]
+        },
+    )
+
+
+def _trends(line: Line, recording: Recording, start: float, end: float, leak: Injection | None) -> dict[str, Trend]:
+    def blocks(column: int) -> Iterator[Floats]:
+        for times, values in (block.T for block in recording.between(column, start, end)):
+            added = leak.effect.at(times - leak.onset)[:, column] if leak else 0.0
+            yield np.column_stack([times, line.instruments[column].from_si(values + added)])
+
+    return {tag: outline(blocks(column), start, end) for column, tag in enumerate(line.tags)}
+
+
+def _incident(line: Line, recording: Recording, alarm: Alarm, leak: Injection | None, zone: tzinfo) -> Incident:
+    around_s = max(_AROUND_S, _AROUND_SCANS * recording.scan_s)
+    start = max((alarm.onset_at or alarm.raised_at).timestamp() - around_s, recording.start)
+    end = min(alarm.raised_at.timestamp() + around_s, leak.until if leak else recording.end)
+    return describe_incident(line, alarm, _trends(line, recording, start, end, leak), [], zone)
+
+
+def _time_in_states(recording: Recording, result: Replay) -> dict[str, float]:
+    """Blind time is that of the coverage alarms, which also span gaps; the rest is shared out as it was sampled."""
+    span_s, blind_s, covered = recording.end - recording.start, 0.0, recording.start
+    for alarm in result.alarms:
+        if alarm.kind == "coverage":
+            start = max((alarm.onset_at or alarm.raised_at).timestamp(), covered)
+            covered = max(alarm.ended_at.timestamp() if alarm.ended_at else recording.end, start)
+            blind_s += covered - start
+    seen = Counter(status.state for status in result.statuses if status.state != "blind")
+    states: dict[str, float] = {state: (span_s - blind_s) * count / seen.total() for state, count in seen.most_common()}
+    return states | ({"blind": blind_s if seen else span_s} if blind_s or not seen else {})
+
+
+def _sensitivity(line: Line, statuses: Sequence[Status]) -> dict[float, Trend]:
+    """By the time allowed: the smallest leak that would raise an alarm, in % of the nominal flow."""
+    times = np.array([status.time or np.nan for status in statuses])
+    sizes: dict[float, Floats] = {}
+    for index, status in enumerate(statuses):
+        for item in status.sensitivity if status.state != "learning" else ():
+            if 0 < item.rate_m3s < np.inf:
+                percents = sizes.setdefault(item.within_s, np.full(len(times), np.nan))
+                percents[index] = 100 * item.rate_m3s / line.nominal_flow_m3s
+    usual = sorted(sizes, key=lambda within_s: -np.isfinite(sizes[within_s]).sum())[:4]
+    return {within_s: (times, sizes[within_s]) for within_s in sorted(usual)}
+
+
+def _sensitivity_plot(sensitivity: dict[float, Trend], recording: Recording, zone: tzinfo) -> Markup | None:
+    def draw(figure: Any) -> None:
+        axes = figure.add_subplot(yscale="log", ylabel="% of nominal flow")
+        for (within_s, (times, sizes)), style in zip(sensitivity.items(), (":", "--", "-", "-."), strict=False):
+            allowed = f"{within_s:.0f} s" if within_s < 120 else f"{within_s / 60:.0f} min"
+            axes.plot(days(times), sizes, style, color=INK, label=f"within {allowed}")
+        low, high = axes.get_ylim()
+        ticks = [step * 10.0**power for power in range(-3, 4) for step in ((1, 2, 5) if high < 300 * low else (1,))]
+        axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.minorticks_off()
+        axes.set_ylim(low / 1.5, high * 1.5)
+        time_axis(axes, recording.start, recording.end, zone)
+        figure.legend(loc="outside upper right", ncols=4, frameon=False)
+
+    return plot("The smallest detectable leak over time", 2.0, draw) if sensitivity else None

@@ -1,0 +1,254 @@
+import gzip
+from datetime import UTC, date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import openpyxl
+import pytest
+
+from gradeline_adapters.recordings import ReadOptions, open_recording
+from gradeline_models.errors import InputError
+from gradeline_models.line import Instrument
+
+START = datetime(2026, 3, 19, 8, 15, 30, tzinfo=UTC).timestamp()
+T0, T1 = "2026-03-19 08:15:30", "2026-03-19 08:15:32"
+CLEAN = f"time,PT-000,FT-IN\n{T0},4000.5,1800\n{T1},4001,1803\n"
+EXPECTED = {"PT-000": [(0, 4000.5), (2, 4001)], "FT-IN": [(0, 1800), (2, 1803)]}
+BERLIN = ZoneInfo("Europe/Berlin")
+
+
+@pytest.fixture
+def read(crude, tmp_path):
+    """Each tag's seconds from START and readings, None where bad; the notes are left in `read.notes`."""
+
+    def read(files, line=crude, zone=UTC, **options):
+        files = files if isinstance(files, dict) else {"data.csv": files}
+        for name, content in files.items():
+            if isinstance(content, openpyxl.Workbook):
+                content.save(tmp_path / name)
+            else:
+                (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        found = {}
+        with open_recording([tmp_path / name for name in files], line, ReadOptions(zone, **options)) as recording:
+            rows = np.concatenate(list(recording.samples()))
+        assert (np.diff(rows[:, 0]) >= 0).all()
+        for moment, column, value in rows.tolist():
+            item = line.instruments[int(column)]
+            reading = None if np.isnan(value) else round(item.from_si(value), 6)
+            found.setdefault(item.tag, []).append((round(moment - START, 3), reading))
+        read.notes = "\n".join(recording.notes)
+        return found
+
+    return read
+
+
+def long(header, row, separator=","):
+    samples = [(T1, "FT-IN", 1803), (T0, "PT-000", 4000.5), (T0, "XX-9", 1), (T1, "PT-000", 4001), (T0, "FT-IN", 1800)]
+    rows = [row.format(time=moment, tag=tag, value=value) for moment, tag, value in samples]
+    return "\n".join([header, *rows]).replace(",", separator)
+
+
+SHAPES = {
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-le"),
+    "gzip": gzip.compress(CLEAN.encode("utf-8-sig")),
+    "cp1251": ("Отчёт\n\n" + CLEAN.replace(",", ";").replace(".", ",").replace("time", "Время")).encode("cp1251"),
+    "details above": f"Start,{T0}\nEnd,{T1}\nTags,PT-000\nRows,2\n" + CLEAN.lower() + "Total,8001.5,3603\n",
+    "timed details above": f"Exported,{T1},rows,2\n" + CLEAN,
+    "digit groups": f"time;pt 000;FT_IN\n{T0};4.000,5;1.800\n{T1};4.001;1 803\n",
+    "units": f"time,PT-000,FT-IN (m³/h)\n,bar,\n{T0},40.005,1800\n{T1},40.01,1803\n",
+    "reversed": f"FT-IN,PT-000,time\n1803,4001,{T1}\n1800,4000.5,{T0}\n",
+    "repeated header": CLEAN + CLEAN,
+    "paths": CLEAN.replace("PT-000", r"\\PI\PT-000").replace("FT-IN", "[default]Line4/FT-IN.PV"),
+    "set point beside": f"time,PT-000.SP,PT-000,old/FT-IN,FT-IN\n{T0},1,4000.5,1,1800\n{T1},1,4001,1,1803\n",
+    "date and time": "Date;Time;PT-000;FT-IN\n19.03.2026;08:15:30;4000,5;1800\n;08:15:32;4001;1803\n",
+    "two clocks": f"Local,UTC,PT-000,FT-IN\n2026-03-19 09:15:30,{T0},4000.5,1800\n2026-03-19 09:15:32,{T1},4001,1803",
+    "ignition": '"#NAMES"\nt_stamp,PT-000,FT-IN\n"#TYPES"\ndate,F,F\n"#ROWS","2"\n'
+    "1773908130000,4000.5,1800\n1773908132000,4001,1803\n",
+    "long": long("Data Source,Time,Value", "{tag},{time},{value}"),
+    "long without header": long("", "{time},{tag},{value}"),
+    "long in other words": long("Zeit,Messstelle,Messwert", "{time},{tag},{value}", ";"),
+    "aveva": long(
+        "DateTime,TagName,Value,vValue,Quality,QualityDetail,OPCQuality",
+        "{time}.0000000,{tag},{value},{value},0,192,192",
+    ),
+    "wincc": '"VarName";"TimeString";"VarValue";"Validity";"Time_ms"\n'
+    '"PT-000";"03/04/26 8:15";4000,5;1;46100344097,2222\n"FT-IN";"03/04/26 8:15";1800;1;46100344097,2222\n'
+    '"PT-000";"03/04/26 8:15";4001;1;46100344120,3704\n"FT-IN";"03/04/26 8:15";1803;1;46100344120,3704\n'
+    '"$RT_COUNT$";5;;;;;\n',
+    "paired": f"PT-000 Time;PT-000 ValueY;FT-IN Time;FT-IN ValueY\n{T0};4000,5;{T1};1803\n{T1};4001;{T0};1800\n",
+    "datalink": "PT-000,,,FT-IN,\nNumber of Values:,2,,Number of Values:,2\n"
+    "19-Mar-26 08:15:30,4000.5,,19-Mar-26 08:15:30,1800\n19-Mar-26 08:15:32,4001,,19-Mar-26 08:15:32,1803\n",
+    "paired under tags": f"PT-000,,FT-IN,\nTime,Value,Time,Value\n{T0},4000.5,{T0},1800\n{T1},4001,{T1},1803\n",
+    "a file a tag": {
+        "pt-000 march.csv": f"{T0};4000,5\n{T1};4001\n",
+        "b.csv": f"Tag: FT-IN\nTime,Status,Value\n{T0},Good,1800\n{T1},Good,1803\n",
+    },
+    "overlapping files": {"late.csv": CLEAN.replace(f"{T0},4000.5,1800\n", ""), "all.csv": CLEAN},
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_shape_reads_like_the_clean_file(read, shape):
+    assert read(SHAPES[shape]) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "2026-03-19T08:15:30Z",
+        "2026-03-19t13:45:30+0530",
+        "2026-03-19 03:15:30 -05:00",
+        "2026/03/19 09:15:30",
+        "19.03.26 9:15:30,000",
+        "19.3.2026 09.15.30",
+        "3/19/2026 9:15:30 AM",
+        "19/03/2026 08:15:30 UTC",
+        "March 19, 2026 9:15:30 a.m.",
+        "19 марта 2026 г. 09:15:30",
+        "Thu Mar 19 09:15:30 CET 2026",
+        "09:15:30 19.03.2026",
+        "20260319091530",
+        "46100.385764",
+        "1773908130",
+    ],
+)
+def test_every_spelling_of_a_time(read, spelling):
+    assert read(f"time;FT-IN\n{spelling};5\n", zone=BERLIN) == {"FT-IN": [(0, 5)]}
+
+
+def test_a_workbook_with_a_sheet_a_tag_and_the_hour_24(read):
+    book = openpyxl.Workbook()
+    book.active.append(["Cover"])
+    sheet = book.create_sheet("FT-IN")
+    for row in (
+        ["Date", "Hour", "Value"],
+        [date(2026, 3, 19), time(23), 1.234],
+        [date(2026, 3, 19), timedelta(1), "2,5"],
+    ):
+        sheet.append(row)
+    book.create_sheet("PT-000").append([datetime(2026, 3, 19, 8, 15, 30), 7])
+    assert read({"b.xlsx": book}) == {"FT-IN": [(53_070, 1.234), (56_670, 2.5)], "PT-000": [(0, 7)]}
+    assert "Skipped" in read.notes
+
+
+def test_a_code_page_is_told_by_the_lines_tags(read, crude):
+    line = crude.model_copy(update={"instruments": (Instrument(tag="Р1", kind="pressure", km=0, unit="bar"),)})
+    vars(line).pop("tags", None)
+    assert read(f"time;Р1\n{T0};5\n".encode("cp1251"), line) == {"Р1": [(0, 5)]}
+
+
+def test_what_is_skipped_is_reported(read):
+    text = f"time,FT-IN,Tank\n{T0},I/O Timeout,1\n2026-03-19 08:1x,7,1\n{T1},8,1\n{T1},9,1\nEnd\n"
+    assert read(text) == {"FT-IN": [(0, None), (2, 9)]}
+    for words in ("I/O Timeout (1)", "ignored: Tank", "line 3 '2026-03-19 08:1x'", "1 readings of FT-IN", "of PT-000"):
+        assert words in read.notes
+
+
+@pytest.mark.parametrize(
+    ("heading", "good", "bad", "options"),
+    [
+        ("OPCQuality", 192, 64, {}),
+        ("Validity", 1, 0, {}),
+        ("StatusCode", 0, "0x80310000", {}),
+        ("Quality", "Good", "Uncertain", {}),
+        ("Quality", 0, 1, {"quality": "aveva"}),
+        ("Quality", 192, -2147483132, {"quality": "ignition"}),
+    ],
+)
+@pytest.mark.parametrize(
+    "shape", ["tag,time,value,{}\nFT-IN,{},5,{}\nFT-IN,{},0,{}", "time,FT-IN,FT-IN {}\n{},5,{}\n{},0,{}"]
+)
+def test_bad_quality_is_no_reading(read, shape, heading, good, bad, options):
+    assert read(shape.format(heading, T0, good, T1, bad), **options) == {"FT-IN": [(0, 5), (2, None)]}
+
+
+def test_an_outage_marker_ends_every_tag(read):
+    assert read(f"VarName;Time;VarValue\nFT-IN;{T0};5\n$RT_OFF$;{T1};0\n") == {"FT-IN": [(0, 5), (2, None)]}
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "options", "settled"),
+    [
+        ("time,FT-IN\n03/04/2026 08:15:30,5\n", "--date-order dmy or --date-order mdy", {"date_order": "dmy"}, (15, 5)),
+        (f"time;FT-IN\n{T0};1,800\n", "line 2: the comma in 1,800", {"decimal": "point"}, (0, 1800)),
+        (f"time,Flow\n{T0},5\n", "--rename", {"renames": {"flow": "FT-IN"}}, (0, 5)),
+        (f"{T0},5\n", "--rename", {"renames": {"data": "FT-IN"}}, (0, 5)),
+        (f"tag,time,value,quality\nFT-IN,{T0},5,0\n", "--quality", {"quality": "opc-ua"}, (0, 5)),
+        (f"tag,time,min,max\nFT-IN,{T0},4,5\n", "any of min, max", {"renames": {"max": "Value"}}, (0, 5)),
+        (f"time,a/FT-IN,b/FT-IN\n{T0},4,5\n", "both stand for one tag", {"renames": {"a/FT-IN": ""}}, (0, 5)),
+    ],
+)
+def test_doubt_is_refused_with_the_option_that_settles_it(read, text, message, options, settled):
+    with pytest.raises(InputError, match=message):
+        read(text)
+    assert read(text, **options) == {"FT-IN": [(settled[0] * 86_400, settled[1])]}
+
+
+@pytest.mark.parametrize(
+    ("text", "zone", "message"),
+    [
+        (CLEAN, None, "line 2: .* --timezone"),
+        ("", UTC, "is empty"),
+        ("time,FT-IN\n", UTC, "no readings below"),
+        ("time,FT-IN\n0,5\n1,5\n", UTC, "no readings with a date"),
+        (CLEAN.replace("4000.5", "4000,5"), UTC, "line 2: more cells"),
+        (CLEAN + CLEAN.replace("PT-000,FT-IN", "FT-IN,PT-000"), UTC, "line 4: another table"),
+        (CLEAN.replace("FT-IN", "FT-IN [t/h]"), UTC, "t/h here, which cannot"),
+        (CLEAN.replace("PT-000", "FT-IN"), UTC, "remove one"),
+        ("time,FT-IN\n13/01/2026 08:00,5\n01/14/2026 08:00,5\n", UTC, "mix day and month"),
+        ("time,FT-IN\n2026-03-29 02:30,5\n", BERLIN, "never was in Europe/Berlin"),
+        ("time,FT-IN\nThu Mar 19 09:15:30 MSK 2026,5\n", BERLIN, "no time of Europe/Berlin"),
+        (gzip.compress(CLEAN.encode())[:-12], UTC, "cannot be read"),
+    ],
+)
+def test_what_cannot_be_read_is_refused(read, text, zone, message):
+    with pytest.raises(InputError, match=message):
+        read(text, zone=zone)
+
+
+def test_the_last_row_may_settle_the_first(read):
+    rows = ["03/01/2026 08:15:30;1,800"] * 30_000 + ["03/19/2026 08:15:30;1,800.5"]
+    assert read("\n".join(["time;FT-IN", *rows])) == {"FT-IN": [(-18 * 86_400, 1800), (0, 1800.5)]}
+
+
+def test_midnight_tells_the_day_from_the_month(read):
+    (first, _), (second, _) = read("time,FT-IN\n03/09/2026 23:59:59,5\n03/10/2026 00:00:00,5\n")["FT-IN"]
+    assert second - first == 1 and "read as mdy" in read.notes
+
+
+@pytest.mark.parametrize("order", ["by time", "by tag", "newest first"])
+@pytest.mark.parametrize("step_s", [600, 3600])
+def test_the_repeated_autumn_hour(read, order, step_s):
+    times = datetime(2025, 10, 25, 22, tzinfo=UTC).timestamp() + np.arange(0, 6 * 3600, step_s)
+    rows = [(tag, moment, n) for n, moment in enumerate(times) for tag in ("PT-000", "FT-IN")]
+    rows = {"by time": rows, "by tag": sorted(rows), "newest first": rows[::-1]}[order]
+    text = "".join(f"{tag},{datetime.fromtimestamp(t, BERLIN):%d.%m.%Y %H:%M},{n}\n" for tag, t, n in rows)
+    expected = [(moment - START, n) for n, moment in enumerate(times)]
+    assert read(text, zone=BERLIN) == {"PT-000": expected, "FT-IN": expected}
+
+
+def test_a_repeated_hour_sorted_by_the_local_clock_is_ambiguous(read):
+    text = "time,FT-IN\n" + "".join(f"2025-10-26 0{at},1\n" for at in ["1:30", "2:00", "2:00", "2:30", "2:30", "3:00"])
+    with pytest.raises(InputError, match=r"line 3: .*--repeated-hour"):
+        read(text, zone=BERLIN)
+    assert len(read(text, zone=BERLIN, repeated_hour="skip")["FT-IN"]) == 2 and "skipped 4" in read.notes
+
+
+def test_a_shuffled_recording_longer_than_a_block_comes_out_in_order(read):
+    order = np.random.default_rng(1).permutation(40_000).tolist()
+    found = read("".join(f"{START + n // 2:.0f},{('FT-IN', 'FT-OUT')[n % 2]},{n // 2}\n" for n in order))
+    assert found == {tag: [(n, n) for n in range(20_000)] for tag in ("FT-IN", "FT-OUT")}
+
+
+def test_blanks_are_failures_in_a_full_column_and_nothing_in_a_sparse_one(read):
+    rows = [f"{START + n:.0f},{'' if n == 20 else 1},{'' if n % 10 else 2}\n" for n in range(40)]
+    found = read("time,FT-IN,PT-000\n" + "".join(rows))
+    assert found["FT-IN"][20] == (20, None) and found["PT-000"] == [(0, 2), (10, 2), (20, 2), (30, 2)]
+
+
+@pytest.mark.parametrize(("fill", "between"), [("step", 10), ("linear", 15)])
+def test_filling_stops_at_a_bad_reading_and_at_an_outage(read, fill, between):
+    points = [(0, 10), (4, 20), (8, "Shutdown"), (12, 30), (90_000, 40), (90_002, 50)]
+    found = read("time,FT-IN\n" + "".join(f"{START + n:.0f},{value}\n" for n, value in points), fill=fill)["FT-IN"]
+    assert found == [(0, 10), (2, between), (4, 20), (6, 20), (8, None), (10, None), (12, 30), *points[-2:]]

@@ -1,11 +1,16 @@
 import os
+import uuid
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
+from sqlalchemy import create_engine, make_url
+from sqlalchemy.exc import OperationalError
 
 from gradeline_adapters.line_file import load_line
+from tests.support.recordings import record
+from tests.support.worker import Worker
 
 
 @pytest.hookimpl(wrapper=True)
@@ -24,3 +29,43 @@ def examples():
 @pytest.fixture(scope="session")
 def crude(examples):
     return load_line(examples / "crude.toml")
+
+
+@pytest.fixture(scope="session")
+def leak_frames(crude):
+    """A 3 % leak opens at km 21 after 900 s."""
+    times, values = record(crude, 1800, seed=3, leak=[{"at_s": 900, "km": 21, "percent": 3}])
+    return list(zip(times.tolist(), values, strict=True))
+
+
+@pytest.fixture
+def postgresql():
+    url = make_url(os.environ.get("GRADELINE_TEST_POSTGRES", "postgresql+psycopg://postgres@127.0.0.1/postgres"))
+    try:
+        server = create_engine(url, isolation_level="AUTOCOMMIT").connect()
+    except OperationalError:
+        pytest.skip("no PostgreSQL answers; GRADELINE_TEST_POSTGRES can name one")
+    name = f"gradeline_test_{uuid.uuid4().hex}"
+    with server:
+        server.exec_driver_sql(f"CREATE DATABASE {name}")
+        yield url.set(database=name).render_as_string(hide_password=False)
+        server.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request, tmp_path):
+    return str(tmp_path / "test.db") if request.param == "sqlite" else request.getfixturevalue("postgresql")
+
+
+@pytest.fixture
+def start(crude, tmp_path):
+    """Makes workers that run only when told to; all are closed afterwards."""
+    workers = []
+
+    def start(database=str(tmp_path / "test.db"), lines=(crude,), **settings):
+        workers.append(Worker(database, lines, **settings))
+        return workers[-1]
+
+    yield start
+    for worker in workers:
+        worker.runtime.close()

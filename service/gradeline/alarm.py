@@ -2,12 +2,18 @@
 
 from datetime import UTC, datetime
 from hashlib import sha256
+from typing import Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, computed_field
 
 from gradeline_models.detection.results import Evidence, Finding, Kind
 from gradeline_models.line import Line
 from gradeline_models.units import HOUR_S
+
+State = Literal[
+    "unacknowledged", "acknowledged", "shelved", "out_of_service", "returned", "latched", "cleared", "closed"
+]
+Verdict = Literal["confirmed", "test", "false"]
 
 
 class AlarmEvidence(BaseModel):
@@ -17,15 +23,27 @@ class AlarmEvidence(BaseModel):
     rate_m3h: float | None = None
 
 
-class Alarm(BaseModel):
+class Handling(BaseModel):
+    """What people have done about an alarm."""
+
+    acknowledged_at: datetime | None = None
+    acknowledged_by: str | None = None
+    note: str | None = None  # given with the acknowledgement
+    shelved_until: datetime | None = None
+    out_of_service: bool = False
+    closed_at: datetime | None = None
+    verdict: Verdict | None = None
+
+
+class Estimates(BaseModel):
+    """What the monitor says."""
+
     id: str
     line: str
     kind: Kind
     summary: str
     raised_at: datetime
     ended_at: datetime | None = None
-    acknowledged_at: datetime | None = None
-    note: str | None = None
     tag: str | None = None
     onset_at: datetime | None = None
     km: float | None = None
@@ -34,6 +52,28 @@ class Alarm(BaseModel):
     rate_m3h: float | None = None
     volume_m3: float | None = None
     evidence: list[AlarmEvidence] = []
+
+
+class Alarm(Handling, Estimates):
+    @property
+    def is_loss(self) -> bool:
+        return self.kind in ("leak", "tap")
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def state(self) -> State:
+        """A loss latches: it calls for attention, and then for a verdict, even after it has ended."""
+        if self.closed_at:
+            return "closed"
+        if self.ended_at and not self.is_loss:
+            return "cleared" if self.acknowledged_at or self.out_of_service else "returned"
+        if self.out_of_service:
+            return "out_of_service"
+        if self.shelved_until:
+            return "shelved"
+        if not self.acknowledged_at:
+            return "unacknowledged"
+        return "latched" if self.ended_at else "acknowledged"
 
 
 def _km(line: Line, x: float | None) -> float | None:

@@ -5,9 +5,10 @@ import time
 from itertools import islice, takewhile
 from pathlib import Path
 
-from gradeline.runtime import Runtime
+from gradeline.live.runtime import Runtime
 from gradeline.server import free_port, serve
 from gradeline.settings import Settings
+from gradeline.store import alarm_queries
 from gradeline_adapters.line_file import load_line
 from gradeline_adapters.opcua import OpcUaSettings
 from gradeline_adapters.publishers import NAMESPACE, Publish, opcua_publisher, play
@@ -38,7 +39,7 @@ async def _simulate(line: Line, publish: Publish, runtime: Runtime, speed: float
     """The line's clock starts in the past and runs fast until it meets the wall clock."""
     start = round(time.time() - _FAST_FOR_S)
     frames = ((start + seconds, values) for seconds, values in simulate(line, Scenario(seed=1, leak=(_LEAK,))))
-    while not all(source.health.connected for source in runtime.sources.values()):
+    while not runtime.is_ready():
         await asyncio.sleep(0.1)
     print(
         f"Simulated line: learning its baseline, then a {_LEAK.percent:g} % leak opens at km {_LEAK.km}.",
@@ -53,8 +54,7 @@ async def _print_alarms(runtime: Runtime, line: Line) -> None:
     printed = set()
     while True:
         await asyncio.sleep(0.5)
-        alarms, _ = await asyncio.to_thread(runtime.store.page_of_alarms, 20, None, None, line=line.name)
-        for alarm in alarms:
+        for alarm in await asyncio.to_thread(alarm_queries.open_on, runtime.database, line.name):
             if alarm.id not in printed:
                 printed.add(alarm.id)
                 print(f"ALARM {alarm.id} ({alarm.kind}): {alarm.summary}", flush=True)

@@ -1,23 +1,43 @@
 """Binds the service to its port."""
 
 import socket
+import sys
 
 import uvicorn
 
-from gradeline.api import create_app
-from gradeline.runtime import Runtime
+from gradeline.api.access import is_loopback
+from gradeline.api.app import create_app
+from gradeline.live.runtime import Runtime
 from gradeline_models.errors import InputError
 
 
 async def serve(runtime: Runtime) -> None:
     """Until the process is interrupted."""
-    host, port = runtime.settings.host, runtime.settings.port
+    host, port, tls = runtime.settings.host, runtime.settings.port, runtime.settings.tls
+    if not is_loopback(host) and not runtime.keyring.is_required:
+        raise InputError(
+            f"host {host} is open to others, and there are no tokens; make one with `gradeline token create`"
+        )
+    config = uvicorn.Config(
+        create_app(runtime),
+        log_level="warning",
+        access_log=False,
+        timeout_graceful_shutdown=5,
+        ssl_certfile=tls.certificate if tls else None,
+        ssl_keyfile=tls.key if tls else None,
+    )
+    try:
+        config.load()
+    except OSError as error:
+        raise InputError(f"tls: the certificate and its key cannot be loaded: {error}") from error
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         raise InputError(f"cannot listen on {host} port {port}: {error.strerror}; choose another port") from error
-    print(f"Gradeline is listening: http://{host}:{port}/api/v1/alarms", flush=True)
-    await uvicorn.Server(uvicorn.Config(create_app(runtime), log_level="warning")).serve([listener])
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    sys.setswitchinterval(0.001)  # a request changes threads several times, and would wait for detection at each
+    print(f"Gradeline is listening: {'https' if tls else 'http'}://{host}:{port}/", flush=True)
+    await uvicorn.Server(config).serve([listener])
 
 
 def free_port() -> int:

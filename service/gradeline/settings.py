@@ -1,45 +1,138 @@
 """The service file."""
 
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field, HttpUrl, NonNegativeFloat, model_validator
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
+from gradeline.alarm import Alarm
 from gradeline_adapters.line_file import load_line
-from gradeline_adapters.mqtt import MqttSettings
-from gradeline_adapters.opcua import OpcUaSettings
+from gradeline_adapters.secrets import LocalPath, Secret
+from gradeline_adapters.sources import SourceSettings
 from gradeline_adapters.text_files import read_toml, validated
+from gradeline_adapters.webhooks import check_signing_secret, check_url
+from gradeline_models.detection.results import Kind
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line, Section
 
+Role = Literal["viewer", "dispatcher", "admin", "source"]
+Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^/\x00-\x1f]*$")]
+_SHORTEST_TOKEN = 24
 
-class Webhook(Section):
-    name: str
-    url: HttpUrl
+
+def revealed(value: str | Secret) -> str:
+    return value if isinstance(value, str) else value.reveal()
+
+
+def _without_password(address: str | Secret) -> str | Secret:
+    if isinstance(address, str) and "://" in address and (urlsplit(address).password or "password=" in address):
+        raise ValueError('a password is not written here; give the whole URL as {env = "NAME"} or {file = "path"}')
+    return address
+
+
+def _is_url(address: str | Secret) -> str | Secret:
+    check_url(revealed(address))
+    return address
+
+
+Address = Annotated[str | Secret, AfterValidator(_without_password)]
+Url = Annotated[Address, AfterValidator(_is_url)]
+
+
+class Receiver(Section):
+    name: Name
+    lines: tuple[str, ...] | None = None
+    kinds: tuple[Kind, ...] | None = None
+    ca: LocalPath | None = None  # for a plant's own certificate authority
+
+    def takes(self, alarm: Alarm) -> bool:
+        """A leak may turn out to be a tap, so whoever takes one takes both."""
+        kinds = ("leak", "tap") if alarm.is_loss else (alarm.kind,)
+        return (self.lines is None or alarm.line in self.lines) and (
+            self.kinds is None or any(kind in self.kinds for kind in kinds)
+        )
+
+
+class Webhook(Receiver):
+    url: Url
+    secret: Secret | None = None
+    repeat_s: NonNegativeFloat = 600.0
+
+    @field_validator("secret")
+    @classmethod
+    def _can_sign(cls, secret: Secret) -> Secret:
+        for key in secret.reveal().split():
+            check_signing_secret(key)
+        return secret
+
+
+class Alertmanager(Receiver):
+    urls: tuple[Url, ...] = Field(min_length=1)
+
+
+class Holder(Section):
+    name: Name
+    role: Role
+
+
+class Token(Holder):
+    secret: Secret
+
+    @field_validator("secret")
+    @classmethod
+    def _is_long(cls, secret: Secret) -> Secret:
+        if len(secret.reveal()) < _SHORTEST_TOKEN:
+            raise ValueError(f"a token needs at least {_SHORTEST_TOKEN} random characters")
+        return secret
+
+
+class Tls(Section):
+    certificate: LocalPath
+    key: LocalPath
 
 
 class Settings(Section):
     lines: tuple[str, ...] = Field(min_length=1)
-    database: str = "gradeline.db"  # a SQLite file, or a SQLAlchemy URL
+    database: Address = "gradeline.db"
+    retention_days: PositiveFloat = 90.0
     host: str = "127.0.0.1"
     port: int = Field(default=8080, ge=1, le=65535)
+    tls: Tls | None = None
+    cors_origins: tuple[str, ...] = ()
     late_wait_s: NonNegativeFloat = 2.0
-    source: tuple[Annotated[OpcUaSettings | MqttSettings, Field(discriminator="kind")], ...] = Field(min_length=1)
+    clock_tolerance_s: PositiveFloat = 60.0
+    source: tuple[SourceSettings, ...] = ()
     webhook: tuple[Webhook, ...] = ()
+    alertmanager: tuple[Alertmanager, ...] = ()
+    token: tuple[Token, ...] = ()
 
     @model_validator(mode="after")
-    def _distinct_webhooks(self) -> Self:
-        if len({webhook.name for webhook in self.webhook}) < len(self.webhook):
-            raise ValueError("webhook: two have the same name; give each its own")
+    def _distinct_receivers(self) -> Self:
+        if len({receiver.name for receiver in self.receivers}) < len(self.receivers):
+            raise ValueError("two receivers have the same name; give each webhook and alertmanager its own")
         return self
+
+    @property
+    def receivers(self) -> tuple[Webhook | Alertmanager, ...]:
+        return self.webhook + self.alertmanager
+
+
+def read_settings(path: Path) -> Settings:
+    """Paths in the file are relative to it."""
+    settings = validated(Settings, read_toml(path), path)
+    if isinstance(settings.database, str) and "://" not in settings.database:
+        return settings.model_copy(update={"database": str(path.parent / settings.database)})
+    return settings
 
 
 def load_settings(path: Path) -> tuple[Settings, list[Line]]:
-    """Paths in the file are relative to it."""
-    settings = validated(Settings, read_toml(path), path)
+    settings = read_settings(path)
     lines = [load_line(path.parent / name) for name in settings.lines]
-    if len({line.name for line in lines}) < len(lines):
+    names = {line.name for line in lines}
+    if len(names) < len(lines):
         raise InputError(f"{path}: lines: two line files have the same name key; give each its own")
-    if "://" not in settings.database:
-        settings = settings.model_copy(update={"database": str(path.parent / settings.database)})
+    for receiver in settings.receivers:
+        if unknown := set(receiver.lines or ()) - names:
+            raise InputError(f"{path}: receiver {receiver.name}: no line is named {', '.join(sorted(unknown))}")
     return settings, lines

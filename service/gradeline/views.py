@@ -1,13 +1,18 @@
-"""Lines, gradient lines and history as the API shows them."""
+"""Lines and gradient lines as the API shows them."""
 
+from collections.abc import Collection
 from datetime import UTC, datetime
+from functools import cached_property
+from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel
 
-from gradeline.watch import Watch
-from gradeline_models.detection.results import GradientLine, InstrumentState, LineState
+from gradeline_models.detection.results import GradientLine, InstrumentState, LineState, Status
 from gradeline_models.line import Line
-from gradeline_models.units import HOUR_S
+from gradeline_models.units import GRAVITY, HOUR_S
+
+_PROFILE_POINTS = 1000
 
 
 class InstrumentView(BaseModel):
@@ -15,7 +20,7 @@ class InstrumentView(BaseModel):
     kind: str
     km: float
     unit: str
-    state: InstrumentState
+    state: InstrumentState | Literal["out_of_service"]
     value: float | None
 
 
@@ -30,17 +35,38 @@ class BatchView(BaseModel):
     to_km: float
 
 
-class LineView(BaseModel):
+class LineSummary(BaseModel):
     name: str
+    state: LineState
+    time: datetime | None = None  # of the newest frame
+    heard_at: datetime | None = None  # when a usable sample last arrived, by the service's clock
+    flow_m3h: float | None = None
+    imbalance_m3h: float | None = None
+    sensitivity: list[SensitivityView] = []
+
+
+class LineDetail(LineSummary):
     from_km: float
     to_km: float
-    state: LineState
-    time: datetime | None
-    flow_m3h: float | None
-    imbalance_m3h: float | None
-    sensitivity: list[SensitivityView]
+    nominal_flow_m3h: float
     instruments: list[InstrumentView]
-    batches: list[BatchView]
+    batches: list[BatchView] = []
+
+    @cached_property
+    def summary_json(self) -> str:
+        return self.model_dump_json(include=set(LineSummary.model_fields))
+
+
+class ValveView(BaseModel):
+    name: str
+    km: float
+
+
+class ProfileView(BaseModel):
+    km: list[float]
+    elevation_m: list[float]
+    allowable_head_m: list[float | None]
+    valves: list[ValveView]
 
 
 class GaugeView(BaseModel):
@@ -58,37 +84,71 @@ class GradientView(BaseModel):
     gauges: list[GaugeView]
 
 
-class HistoryPoint(BaseModel):
-    time: datetime
-    value: float | None
-    low: float | None
-    high: float | None
+def balance_tag(line: Line) -> str:
+    """Under which the line's imbalance is stored like a reading. No instrument's tag starts with a space."""
+    return f" balance {line.name}"
 
 
-def line_view(watch: Watch) -> LineView:
-    line, status, sees = watch.line, watch.status, watch.state != "blind"
-    return LineView(
+def stored_tags(line: Line) -> tuple[str, ...]:
+    return (*line.tags, balance_tag(line))
+
+
+def line_detail(
+    line: Line,
+    status: Status | None = None,
+    heard_at: float | None = None,
+    is_blind: bool = True,
+    out_of_service: Collection[int] = (),
+) -> LineDetail:
+    """A blind line shows no figures, since its last ones would pass for the present."""
+    live = None if is_blind else status
+    instruments = []
+    for column, item in enumerate(line.instruments):
+        state, value = (live.instruments[column].state, live.instruments[column].value) if live else ("missing", None)
+        instruments.append(
+            InstrumentView(
+                tag=item.tag,
+                kind=item.kind,
+                km=item.km,
+                unit=item.unit,
+                state="out_of_service" if column in out_of_service else state,
+                value=None if value is None else item.from_si(value),
+            )
+        )
+    return LineDetail(
         name=line.name,
+        state=live.state if live else "blind",
+        time=_moment(status.time if status else None),
+        heard_at=_moment(heard_at),
+        flow_m3h=_hourly(live.flow_m3s if live else None),
+        imbalance_m3h=_hourly(live.imbalance_m3s if live else None),
+        sensitivity=[
+            SensitivityView(rate_m3h=round(item.rate_m3s * HOUR_S, 3), within_s=item.within_s)
+            for item in (live.sensitivity if live else ())
+        ],
         from_km=line.km_at(0.0),
         to_km=line.km_at(line.length_m),
-        state=watch.state,
-        time=datetime.fromtimestamp(status.time, UTC) if status.time else None,
-        flow_m3h=status.flow_m3s * HOUR_S if sees and status.flow_m3s is not None else None,
-        imbalance_m3h=status.imbalance_m3s * HOUR_S if sees and status.imbalance_m3s is not None else None,
-        sensitivity=[
-            SensitivityView(rate_m3h=s.rate_m3s * HOUR_S, within_s=s.within_s) for s in status.sensitivity if sees
-        ],
-        instruments=[
-            InstrumentView(
-                **item.model_dump(include={"tag", "kind", "km", "unit"}),
-                state="missing" if watch.is_silent else seen.state,
-                value=None if watch.is_silent or seen.value is None else item.from_si(seen.value),
-            )
-            for item, seen in zip(line.instruments, status.instruments, strict=True)
-        ],
+        nominal_flow_m3h=line.nominal_flow_m3h,
+        instruments=instruments,
         batches=[
-            BatchView(fluid=b.fluid, from_km=line.km_at(b.from_m), to_km=line.km_at(b.to_m)) for b in status.batches
+            BatchView(fluid=batch.fluid, from_km=line.km_at(batch.from_m), to_km=line.km_at(batch.to_m))
+            for batch in (status.batches if status else ())
         ],
+    )
+
+
+def profile_view(line: Line) -> ProfileView:
+    """The allowable head is in metres of the heaviest fluid, for which it is lowest."""
+    x = np.linspace(0, line.length_m, _PROFILE_POINTS)
+    elevation, weight = line.elevation_at(x), GRAVITY * max(fluid.density_kg_m3 for fluid in line.fluids)
+    return ProfileView(
+        km=line.km_at(x).round(4).tolist(),
+        elevation_m=elevation.round(2).tolist(),
+        allowable_head_m=[
+            pipe.max_pressure_kpa and round(z + 1000 * pipe.max_pressure_kpa / weight, 2)
+            for pipe, z in zip(line.pipes_at(x), elevation.tolist(), strict=True)
+        ],
+        valves=[ValveView(name=valve.name, km=valve.km) for valve in line.valves],
     )
 
 
@@ -103,3 +163,11 @@ def gradient_view(line: Line, gradient: GradientLine) -> GradientView:
             for g in gradient.gauges
         ],
     )
+
+
+def _moment(seconds: float | None) -> datetime | None:
+    return datetime.fromtimestamp(seconds, UTC) if seconds else None
+
+
+def _hourly(flow_m3s: float | None) -> float | None:
+    return None if flow_m3s is None else round(flow_m3s * HOUR_S, 3)

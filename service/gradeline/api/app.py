@@ -1,0 +1,55 @@
+"""Puts the routes together, and gives each kind of failure its answer."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import JSONResponse
+from sqlalchemy.exc import OperationalError, TimeoutError
+
+from gradeline.api import alarms, health, lines, receivers, samples
+from gradeline.api.access import viewers
+from gradeline.api.body_limit import BodyLimit
+from gradeline.life_cycle import RefusedError
+from gradeline.live.runtime import Runtime
+from gradeline_models.errors import InputError
+
+
+def create_app(runtime: Runtime) -> FastAPI:
+    # The interactive pages load scripts from outside, which a control network cannot reach.
+    app = FastAPI(
+        title="Gradeline",
+        version=version("gradeline"),
+        docs_url=None,
+        redoc_url=None,
+        lifespan=lambda _: runtime.running(),
+    )
+    app.state.runtime = runtime
+    for router in (lines.router, alarms.router, receivers.router):
+        app.include_router(router, prefix="/api/v1", dependencies=[viewers])
+    app.include_router(samples.router, prefix="/api/v1")
+    app.include_router(health.router)
+    app.add_middleware(BodyLimit)
+    if origins := runtime.settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware, allow_origins=origins, allow_methods=["GET", "POST"], allow_headers=["Authorization"]
+        )
+
+    @app.exception_handler(OperationalError)
+    @app.exception_handler(TimeoutError)
+    async def database_down(_request: Request, _error: Exception) -> Response:
+        return JSONResponse({"detail": "the database is not available"}, 503, {"Retry-After": "2"})
+
+    @app.exception_handler(RefusedError)
+    @app.exception_handler(InputError)
+    async def refused(_request: Request, error: Exception) -> Response:
+        return JSONResponse({"detail": str(error)}, 409 if isinstance(error, RefusedError) else 422)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_request: Request, error: RequestValidationError) -> Response:
+        """The input is not repeated: it may be large, or not fit JSON at all."""
+        problems = [{key: problem[key] for key in ("type", "loc", "msg")} for problem in error.errors()[:20]]
+        return JSONResponse({"detail": problems}, 422)
+
+    return app

@@ -1,0 +1,75 @@
+"""What the routes share: parameter types, pages, and looking things up."""
+
+import json
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Annotated, Generic, TypeVar
+
+from fastapi import Depends, HTTPException, Path, Query, Request, Response
+from pydantic import AfterValidator, AwareDatetime, BaseModel
+
+from gradeline.alarm import Alarm
+from gradeline.live.runtime import Runtime
+from gradeline.store import alarm_queries
+from gradeline_models.line import Line
+
+Item = TypeVar("Item")
+NO_NUL = r"^[^\x00]*$"  # PostgreSQL cannot hold that character
+
+
+def _in_range(moment: datetime) -> datetime:
+    if not 1970 <= moment.year < 3000:
+        raise ValueError("a time must lie between the years 1970 and 3000")
+    return moment.astimezone(UTC)
+
+
+Moment = Annotated[AwareDatetime, AfterValidator(_in_range)]
+Filter = Annotated[str | None, Query(pattern=NO_NUL, max_length=200)]
+Limit = Annotated[int, Query(ge=1, le=500)]
+Cursor = Annotated[str | None, Query(pattern="^[0-9]{1,18}$")]
+AlarmId = Annotated[str, Path(pattern=NO_NUL, max_length=200)]
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    next_cursor: str | None = None
+
+
+def page_of_json(items: Iterable[str], next_cursor: int | None = None) -> Response:
+    """For items that are JSON already."""
+    cursor = json.dumps(None if next_cursor is None else str(next_cursor))
+    return Response(f'{{"items":[{",".join(items)}],"next_cursor":{cursor}}}', media_type="application/json")
+
+
+def position_of(cursor: str | None) -> int | None:
+    return None if cursor is None else int(cursor)
+
+
+async def _runtime(request: Request) -> Runtime:
+    runtime: Runtime = request.app.state.runtime
+    return runtime
+
+
+Service = Annotated[Runtime, Depends(_runtime)]
+
+
+def line_named(runtime: Runtime, name: str) -> Line:
+    if name not in runtime.board.lines:
+        raise HTTPException(404, f"there is no line {name}")
+    return runtime.board.lines[name]
+
+
+def known_tag(line: Line, tag: str) -> str:
+    if tag not in line.tags:
+        raise HTTPException(404, f"line {line.name} has no tag {tag}")
+    return tag
+
+
+def found(alarm: Alarm | None) -> Alarm:
+    if alarm is None:
+        raise HTTPException(404, "there is no such alarm")
+    return alarm
+
+
+def alarm_with(runtime: Runtime, alarm_id: str) -> Alarm:
+    return found(None if "\0" in alarm_id else alarm_queries.one(runtime.database, alarm_id))

@@ -1,0 +1,47 @@
+"""How the service itself is doing. Nothing here needs the database."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
+from pydantic import BaseModel
+
+from gradeline.api.access import Anybody, Viewer, viewers
+from gradeline.api.common import Service
+from gradeline.api.metrics import RuntimeCollector
+from gradeline.settings import Holder
+
+router = APIRouter()
+
+
+class Health(BaseModel):
+    status: Literal["ok", "degraded"]
+    problems: dict[str, str]
+
+
+@router.get("/healthz")
+async def health(runtime: Service, user: Anybody) -> Health:
+    """Answers 200 while the process runs. What is wrong is told only to those who may view."""
+    problems = runtime.problems()
+    return Health(status="degraded" if problems else "ok", problems=problems if user and user.role != "source" else {})
+
+
+@router.get("/readyz")
+async def readiness(runtime: Service, response: Response) -> dict[str, bool]:
+    """Answers 503 unless this worker's sources are subscribed, samples are being stored, and every line is watched."""
+    ready = runtime.is_ready()
+    response.status_code = 200 if ready else 503
+    return {"ready": ready}
+
+
+@router.get("/metrics", dependencies=[viewers], response_class=Response)
+def metrics(runtime: Service) -> Response:
+    registry = CollectorRegistry()
+    registry.register(RuntimeCollector(runtime))
+    ProcessCollector(registry=registry)
+    return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+
+
+@router.get("/api/v1/me")
+async def whoami(user: Viewer) -> Holder:
+    return user

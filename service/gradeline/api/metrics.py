@@ -1,0 +1,130 @@
+"""Prometheus metrics, read from memory when they are scraped. Each worker reports its own lines and sources."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from importlib.metadata import version
+from typing import get_args
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from gradeline.live.runtime import Runtime
+from gradeline_models.detection.results import Kind, LineState
+from gradeline_models.units import HOUR_S
+
+_OUTCOMES = ("good", "bad", "duplicate", "out_of_order", "late", "historical", "wrong_clock", "unknown_tag", "overflow")
+
+
+class RuntimeCollector(Collector):
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+
+    def collect(self) -> Iterator[Metric]:
+        for part in (self._alarms, self._lines, self._sources, self._service):
+            yield from part()
+
+    def _alarms(self) -> Iterator[Metric]:
+        opened: Counter[tuple[str, str]] = Counter()
+        waiting: Counter[tuple[str, str]] = Counter()
+        for (line, kind, state, is_open), count in self._runtime.standing.items():
+            opened[line, kind] += count * is_open
+            waiting[line, kind] += count * (state == "unacknowledged")
+        keys = [(line, kind) for line in self._runtime.board.lines for kind in get_args(Kind)]
+        yield _family("open_alarms", "Alarms that have not ended.", ["line", "kind"], [(k, opened[k]) for k in keys])
+        yield _family(
+            "unacknowledged_alarms",
+            "Alarms that call for attention.",
+            ["line", "kind"],
+            [(k, waiting[k]) for k in keys],
+        )
+
+    def _lines(self) -> Iterator[Metric]:
+        views = [watch.view for watch in list(self._runtime.board.watches.values())]
+        states = [([view.name, state], state == view.state) for view in views for state in get_args(LineState)]
+        yield _family("line_state", "1 for the state that the line is in.", ["line", "state"], states)
+        for name, about, values in (
+            (
+                "last_frame_timestamp_seconds",
+                "Event time of the newest frame.",
+                [v.time.timestamp() if v.time else None for v in views],
+            ),
+            ("flow_cubic_meters_per_second", "Flow at the inlet.", [_per_second(v.flow_m3h) for v in views]),
+            (
+                "imbalance_cubic_meters_per_second",
+                "Compensated balance against the baseline.",
+                [_per_second(v.imbalance_m3h) for v in views],
+            ),
+            (
+                "sensitivity_cubic_meters_per_second",
+                "The smallest leak that can be seen now.",
+                [_per_second(min((s.rate_m3h for s in v.sensitivity), default=None)) for v in views],
+            ),
+            (
+                "faulty_instruments",
+                "Instruments that are not good.",
+                [sum(i.state != "good" for i in v.instruments) for v in views],
+            ),
+        ):
+            yield _family(name, about, ["line"], zip(([view.name] for view in views), values, strict=True))
+        yield _family(
+            "unwatched_lines", "Lines that no worker watches.", [], [([], len(self._runtime.board.unwatched()))]
+        )
+
+    def _sources(self) -> Iterator[Metric]:
+        runtime = self._runtime
+        health = {name: source.health for name, source in list(runtime.sources.items())}
+        yield _family(
+            "source_up",
+            "1 while the source is subscribed.",
+            ["source"],
+            [([n], h.connected) for n, h in health.items()],
+        )
+        errors = [([name, reason], count) for name, h in health.items() for reason, count in list(h.rejected.items())]
+        yield _family(
+            "source_errors_total", "Messages and values that a source could not use.", ["source", "reason"], errors
+        )
+        for gauge in sorted({gauge for h in health.values() for gauge in list(h.gauges)}):
+            yield _family(
+                f"source_{gauge}",
+                "As the source reports it.",
+                ["source"],
+                [([n], h.gauges.get(gauge)) for n, h in health.items()],
+            )
+        counts = [
+            ([outcome], runtime.engine.outcomes[outcome] + runtime.intake.refused[outcome]) for outcome in _OUTCOMES
+        ]
+        yield _family("samples_total", "Samples by what became of them.", ["outcome"], counts)
+        yield _family("backlog_samples", "Samples waiting to be stored.", [], [([], runtime.intake.backlog)])
+
+    def _service(self) -> Iterator[Metric]:
+        loops, receivers = self._runtime.loops.items(), self._runtime.receiver_status.items()
+        yield _family("build_info", "The version that runs.", ["version"], [([version("gradeline")], 1)])
+        yield _family("workers", "Workers on this database.", [], [([], self._runtime.leases.workers)])
+        yield _family(
+            "part_up", "0 while a part of the service fails.", ["part"], [([n], not loop.problem) for n, loop in loops]
+        )
+        yield _family(
+            "part_failures_total", "Failed runs of a part.", ["part"], [([n], loop.failures) for n, loop in loops]
+        )
+        yield _family(
+            "receiver_up",
+            "0 while deliveries fail.",
+            ["receiver"],
+            [([n], not problem) for n, (_, problem) in receivers],
+        )
+        yield _family(
+            "waiting_deliveries", "Messages not yet taken.", ["receiver"], [([n], count) for n, (count, _) in receivers]
+        )
+
+
+def _per_second(flow_m3h: float | None) -> float | None:
+    return None if flow_m3h is None else flow_m3h / HOUR_S
+
+
+def _family(name: str, about: str, labels: list[str], rows: Iterable[tuple[Sequence[str], float | None]]) -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"gradeline_{name}", about, labels=labels)
+    for values, value in rows:
+        if value is not None:
+            family.add_metric(values, float(value))
+    return family

@@ -1,0 +1,62 @@
+"""Receivers: how they are doing, the delivery log, and the test message."""
+
+from datetime import datetime
+from typing import Literal
+
+from fastapi import APIRouter, HTTPException
+from pydantic import BaseModel
+
+from gradeline.api.access import Admin
+from gradeline.api.common import Cursor, Filter, Limit, Page, Service, position_of
+from gradeline.settings import Webhook
+from gradeline.store import audit, outbox
+
+router = APIRouter()
+
+
+class ReceiverView(BaseModel):
+    name: str
+    kind: Literal["webhook", "alertmanager"]
+    waiting: int
+    problem: str | None
+
+
+class Delivery(BaseModel):
+    id: str
+    receiver: str
+    type: str
+    alarm_id: str | None
+    created_at: datetime
+    attempts: int
+    result: str | None  # of the last attempt
+    delivered_at: datetime | None
+
+
+@router.get("/receivers")
+async def list_receivers(runtime: Service) -> Page[ReceiverView]:
+    items = []
+    for receiver in runtime.settings.receivers:
+        waiting, problem = runtime.receiver_status[receiver.name]
+        kind: Literal["webhook", "alertmanager"] = "webhook" if isinstance(receiver, Webhook) else "alertmanager"
+        items.append(ReceiverView(name=receiver.name, kind=kind, waiting=waiting, problem=problem or None))
+    return Page(items=items)
+
+
+@router.post("/receivers/{name}/test", status_code=202)
+def send_test(runtime: Service, user: Admin, name: str) -> None:
+    """Sends a webhook a `receiver.test` message. The outcome shows among the deliveries."""
+    if name not in (webhook.name for webhook in runtime.settings.webhook):
+        raise HTTPException(404, f"there is no webhook {name}")
+    with runtime.database.transaction() as connection:
+        outbox.add(connection, [name], outbox.TEST, None)
+        audit.add(connection, user.name, "receiver_tested", name)
+
+
+@router.get("/deliveries")
+def list_deliveries(
+    runtime: Service, receiver: Filter = None, alarm_id: Filter = None, limit: Limit = 100, cursor: Cursor = None
+) -> Page[Delivery]:
+    """Newest first."""
+    rows = outbox.newest(runtime.database, limit + 1, position_of(cursor), receiver=receiver, alarm_id=alarm_id)
+    following = str(rows[limit - 1].position) if rows[limit:] else None
+    return Page(items=[Delivery(**row._mapping) for row in rows[:limit]], next_cursor=following)

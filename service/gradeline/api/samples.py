@@ -1,0 +1,103 @@
+"""Samples in over HTTP, and their history out."""
+
+import asyncio
+import math
+import time
+from collections import Counter
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Body, Depends, HTTPException, Query
+from pydantic import BaseModel, Field
+
+from gradeline.api.access import senders, viewers
+from gradeline.api.common import Moment, Page, Service, known_tag, line_named
+from gradeline.store.journal import TIME, VALUE
+from gradeline.trends import thinned
+from gradeline.views import balance_tag
+from gradeline_adapters.samples import Sample
+
+router = APIRouter()
+_MOST_POINTS = 10_000
+_LONGEST_PERIOD_DAYS = 32
+_COMMIT_WAIT_S = 10.0
+Points = Annotated[int | None, Query(ge=1, le=_MOST_POINTS)]
+
+
+class Reading(BaseModel):
+    tag: str = Field(pattern=r"^\S")
+    time: Moment
+    value: float | None = Field(allow_inf_nan=False, strict=True)
+    quality: Literal["good", "uncertain", "bad"] = "good"
+
+
+class Receipt(BaseModel):
+    stored: int = 0
+    unknown_tag: int = 0
+    wrong_clock: int = 0
+
+
+class HistoryPoint(BaseModel):
+    time: datetime
+    value: float | None
+    low: float | None
+    high: float | None
+
+
+def _period(runtime: Service, name: str, start: Moment | None = None, end: Moment | None = None) -> tuple[float, float]:
+    """By default, the hour up to the line's newest frame."""
+    line = line_named(runtime, name)
+    last = end.timestamp() if end else (runtime.board.detail(line.name).time or datetime.now(UTC)).timestamp() + 1
+    first = start.timestamp() if start else last - 3600
+    if not 0 < last - first <= _LONGEST_PERIOD_DAYS * 86_400:
+        raise HTTPException(422, f"start must be before end, by at most {_LONGEST_PERIOD_DAYS} days")
+    return first, last
+
+
+Period = Annotated[tuple[float, float], Depends(_period)]
+
+
+@router.post("/samples", dependencies=[senders])
+async def post_samples(runtime: Service, readings: Annotated[list[Reading], Body(max_length=10_000)]) -> Receipt:
+    """Answers once the samples are stored. Sending them again does no harm."""
+    samples = [Sample(r.tag, r.time.timestamp(), r.value if r.quality == "good" else None) for r in readings]
+    outcomes = Counter(runtime.intake.refusal(sample, time.time()) or "stored" for sample in samples)
+    loop, stored = asyncio.get_running_loop(), asyncio.Event()
+    if not runtime.loops["intake"].problem:
+        runtime.intake.submit(samples, lambda: loop.call_soon_threadsafe(stored.set))
+        try:
+            await asyncio.wait_for(stored.wait(), _COMMIT_WAIT_S)
+            return Receipt(**outcomes)
+        except TimeoutError:
+            pass
+    raise HTTPException(503, "the samples could not be stored; send them again", {"Retry-After": "2"})
+
+
+@router.get("/lines/{name}/history", dependencies=[viewers])
+def get_history(runtime: Service, name: str, tag: str, period: Period, points: Points = None) -> Page[HistoryPoint]:
+    """In the instrument's unit. With `points`, the mean, low and high of so many equal intervals."""
+    return _trend(runtime, known_tag(line_named(runtime, name), tag), period, points)
+
+
+@router.get("/lines/{name}/balance", dependencies=[viewers])
+def get_balance(runtime: Service, name: str, period: Period, points: Points = None) -> Page[HistoryPoint]:
+    """The history of `imbalance_m3h`."""
+    return _trend(runtime, balance_tag(line_named(runtime, name)), period, points)
+
+
+def _trend(runtime: Service, tag: str, period: tuple[float, float], points: int | None) -> Page[HistoryPoint]:
+    samples = runtime.engine.history.read(tag, *period)
+    times, values = samples[:, TIME], samples[:, VALUE]
+    if not points and len(times) > _MOST_POINTS:
+        raise HTTPException(422, f"more than {_MOST_POINTS} samples; shorten the period, or downsample with points")
+    columns = thinned(times, values, *period, points) if points else (times, values, values, values)
+    rows = (
+        [number if math.isfinite(number) else None for number in row]
+        for row in zip(*(c.tolist() for c in columns), strict=True)
+    )
+    return Page(
+        items=[
+            HistoryPoint(time=datetime.fromtimestamp(t or 0, UTC), value=v, low=low, high=high)
+            for t, v, low, high in rows
+        ]
+    )

@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gradeline_models.errors import InputError
+
+
+def command(
+    config: Annotated[Path, typer.Argument(help="The service file.")],
+    file: Annotated[Path, typer.Argument(help="The SQLite file to write.")],
+) -> None:
+    """Copy the database into one file, while the service runs."""
+    from tempfile import TemporaryDirectory
+
+    from gradeline.settings import read_settings, revealed
+    from gradeline.store.backup import copy
+    from gradeline.store.database import Database
+
+    address = revealed(read_settings(config).database)
+    if "://" not in address and not Path(address).is_file():
+        raise InputError(f"{address}: there is no such database")
+    if file.exists() or not file.parent.is_dir():
+        raise InputError(f"{file}: name a new file in a folder that exists")
+    with TemporaryDirectory(dir=file.parent) as folder:  # half a backup must not pass for a whole one
+        target = Database(f"{folder}/backup")
+        copy(Database(address), target)
+        target.engine.dispose()
+        Path(folder, "backup").rename(file)
+    print(f"Wrote {file}.")

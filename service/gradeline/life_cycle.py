@@ -1,0 +1,50 @@
+"""What may happen to an alarm, after ISA-18.2. Each step gives the alarm as it then stands, or is refused."""
+
+from datetime import datetime
+from typing import Any
+
+from gradeline.alarm import Alarm, Handling, Verdict
+
+
+class RefusedError(Exception):
+    """The alarm's state does not allow the step."""
+
+
+def refined(stored: Alarm, found: Alarm) -> Alarm:
+    """The monitor's newest estimates, with what dispatchers have done."""
+    return found.model_copy(update={field: getattr(stored, field) for field in Handling.model_fields})
+
+
+def news(announced: Alarm, alarm: Alarm) -> str | None:
+    """What has changed enough that those who heard of the alarm must hear again."""
+    if alarm.kind != announced.kind:
+        return f"It is now taken for a {alarm.kind}."
+    if announced.rate_m3h and (alarm.rate_m3h or 0) > 2 * announced.rate_m3h:
+        return f"The rate has more than doubled, to {alarm.rate_m3h:.3g} m³/h."
+    low, high = announced.km_low, announced.km_high
+    if alarm.km is not None and (low is None or high is None or not low <= alarm.km <= high):
+        return f"It is now placed at km {alarm.km:.1f}."
+    return None
+
+
+def acknowledged(alarm: Alarm, now: datetime, actor: str, note: str) -> Alarm:
+    """The first acknowledgement stands."""
+    if alarm.acknowledged_at:
+        return alarm
+    return alarm.model_copy(update={"acknowledged_at": now, "acknowledged_by": actor, "note": note})
+
+
+def shelved(alarm: Alarm, until: datetime) -> Alarm:
+    if alarm.ended_at:
+        raise RefusedError("the alarm has ended, so there is nothing to shelve")
+    return alarm.model_copy(update={"shelved_until": until})
+
+
+def unshelved(alarm: Alarm) -> Alarm:
+    return alarm.model_copy(update={"shelved_until": None})
+
+
+def closed(alarm: Alarm, now: datetime, actor: str, verdict: Verdict, note: str) -> Alarm:
+    """A closed alarm may be given another verdict, as when a crew reports back."""
+    update: dict[str, Any] = {"verdict": verdict, "closed_at": alarm.closed_at or now, "shelved_until": None}
+    return acknowledged(alarm, now, actor, note).model_copy(update=update | {"ended_at": alarm.ended_at or now})

@@ -1,0 +1,1 @@
+"""The running service: from samples that arrive to alarms that are delivered."""

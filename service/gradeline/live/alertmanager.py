@@ -1,0 +1,71 @@
+"""Keeps an Alertmanager cluster told of the alarms that stand. It forgets whatever is not repeated."""
+
+import time
+from datetime import UTC, datetime
+from typing import Any
+
+from gradeline.alarm import Alarm
+from gradeline.settings import Alertmanager, revealed
+from gradeline.store import alarm_queries
+from gradeline.store.database import Database
+from gradeline_adapters.webhooks import open_client, send_alerts
+
+_REPEAT_S = 30.0
+_RETRY_S = 5.0
+_RESOLVED_FOR_S = 300.0
+_ANNOTATIONS = {
+    "kind",
+    "summary",
+    "state",
+    "tag",
+    "km",
+    "km_low",
+    "km_high",
+    "rate_m3h",
+    "volume_m3",
+    "latitude",
+    "longitude",
+}
+
+
+class AlertmanagerFeed:
+    def __init__(self, settings: Alertmanager, database: Database) -> None:
+        self._settings, self._database = settings, database
+        self._client = open_client(settings.ca)
+        self._change, self._due_at = -1, 0.0
+        self._firing: set[str] = set()
+        self._problem = ""
+
+    def status(self) -> tuple[int, str]:
+        return len(self._firing) if self._problem else 0, self._problem
+
+    def deliver(self) -> None:
+        now, change = time.time(), self._database.counter("alarms")
+        if change == self._change and now < self._due_at:
+            return
+        recent = alarm_queries.standing_or_changed(self._database, now - _RESOLVED_FOR_S)
+        alarms = [alarm for alarm in recent if self._settings.takes(alarm)]
+        firing = {alarm.id for alarm in alarms if _fires(alarm)}
+        self._change = change
+        if firing != self._firing or now >= self._due_at:
+            alerts = [_alert(alarm, now) for alarm in alarms]
+            answers = [send_alerts(self._client, revealed(url), alerts) for url in self._settings.urls]
+            self._problem = "; ".join(f"URL {n}: {a.result}" for n, a in enumerate(answers, 1) if not a.is_taken)
+            self._firing, self._due_at = firing, now + (_RETRY_S if self._problem else _REPEAT_S)
+
+
+def _fires(alarm: Alarm) -> bool:
+    return alarm.state in ("unacknowledged", "acknowledged")
+
+
+def _alert(alarm: Alarm, now: float) -> dict[str, Any]:
+    """Labels are an alert's identity, so they hold nothing that may change, such as leak or tap."""
+    name, severity = ("Loss", "critical") if alarm.is_loss else (alarm.kind.title(), "warning")
+    return {
+        "labels": {"alertname": f"Gradeline{name}", "severity": severity, "line": alarm.line, "alarm_id": alarm.id},
+        "annotations": {
+            key: str(value) for key, value in alarm.model_dump(include=_ANNOTATIONS, exclude_none=True).items()
+        },
+        "startsAt": min(alarm.raised_at, datetime.fromtimestamp(now, UTC)).isoformat(),
+        "endsAt": datetime.fromtimestamp(now + 4 * _REPEAT_S * _fires(alarm), UTC).isoformat(),
+    }

@@ -1,0 +1,84 @@
+"""How every line stands, whichever worker watches it."""
+
+import json
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from gradeline.live.watch import Watch
+from gradeline.store import lines
+from gradeline.store.database import Database
+from gradeline.views import LineDetail, line_detail
+from gradeline_models.detection.results import GaugePoint, GradientLine
+from gradeline_models.line import Line
+
+_STALE_AFTER_S = 25.0
+
+
+class Board:
+    """A line that no worker shows is blind."""
+
+    def __init__(self, described: Sequence[Line], database: Database) -> None:
+        self.lines = {line.name: line for line in described}
+        self.watches: dict[str, Watch] = {}
+        self._database = database
+        self._unwatched = {line.name: line_detail(line) for line in described}
+        self._shown: dict[str, LineDetail] = {}
+        self._elsewhere: dict[str, str] = {}
+
+    def summaries(self) -> list[str]:
+        """As JSON, and from memory: dashboards ask for this every second."""
+        return [
+            watch.view.summary_json
+            if (watch := self.watches.get(name))
+            else self._elsewhere.get(name) or unwatched.summary_json
+            for name, unwatched in self._unwatched.items()
+        ]
+
+    def detail(self, name: str) -> LineDetail:
+        if watch := self.watches.get(name):
+            return watch.view
+        row = name in self._elsewhere and lines.view(self._database, name)
+        return LineDetail.model_validate_json(row.detail) if row else self._unwatched[name]
+
+    def gradient(self, name: str) -> GradientLine | None:
+        if watch := self.watches.get(name):
+            return watch.gradient()
+        row = name in self._elsewhere and lines.view(self._database, name)
+        return _gradient_from(row.gradient) if row and row.gradient else None
+
+    def unwatched(self) -> list[str]:
+        return [name for name in self.lines if name not in self.watches and name not in self._elsewhere]
+
+    def exchange(self, with_others: bool) -> None:
+        """Shows our lines to the other workers, and reads theirs."""
+        now, elsewhere = time.time(), {}
+        try:
+            if with_others:
+                self._show(now)
+                elsewhere = lines.summaries(self._database, now - _STALE_AFTER_S)
+        finally:
+            self._elsewhere = elsewhere
+
+    def _show(self, now: float) -> None:
+        fresh = {name: watch for name, watch in list(self.watches.items()) if self._shown.get(name) is not watch.view}
+        views = {name: watch.view for name, watch in fresh.items()}
+        rows = [
+            {"line": name, "written_at": now, "summary": view.summary_json, "detail": view.model_dump_json()}
+            | {"gradient": _gradient_json(fresh[name].gradient())}
+            for name, view in views.items()
+        ]
+        lines.save_views(self._database, rows)
+        self._shown |= views
+
+
+def _gradient_json(gradient: GradientLine | None) -> str | None:
+    return json.dumps(asdict(gradient), default=lambda values: values.round(2).tolist()) if gradient else None
+
+
+def _gradient_from(text: str) -> GradientLine:
+    fields = json.loads(text)
+    moment, gauges = fields.pop("time"), tuple(GaugePoint(**gauge) for gauge in fields.pop("gauges"))
+    return GradientLine(time=moment, gauges=gauges, **{name: np.array(values) for name, values in fields.items()})

@@ -1,0 +1,49 @@
+"""Alarms that the service raises itself, beside a line's monitor."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from gradeline.alarm import Alarm, alarm_from
+from gradeline_models.detection.results import Evidence, Finding, Kind
+from gradeline_models.line import Line
+
+
+class Condition(NamedTuple):
+    number: int  # below zero, where a monitor has none
+    kind: Kind
+    method: str  # by which its alarm is known again after a restart
+
+
+SILENCE = Condition(-1, "coverage", "data watchdog")
+FAILURE = Condition(-2, "coverage", "detector watchdog")
+OVERPRESSURE = Condition(-3, "hydraulic", "safe pressure of defects")
+
+
+class Conditions:
+    def __init__(self, line: Line, stored: Iterable[Alarm]) -> None:
+        self._line = line
+        self.open = {
+            condition: alarm
+            for alarm in stored
+            for condition in (SILENCE, FAILURE, OVERPRESSURE)
+            if [item.method for item in alarm.evidence[:1]] == [condition.method]
+        }
+
+    def set(self, condition: Condition, summary: str | None, time: float) -> Alarm | None:
+        """The alarm, if this raised, changed or ended it. Without a summary the condition is absent."""
+        alarm = self.open.get(condition)
+        if summary is None:
+            return alarm and self.open.pop(condition).model_copy(update={"ended_at": datetime.fromtimestamp(time, UTC)})
+        if alarm and alarm.summary == summary:
+            return None
+        evidence = (Evidence(condition.method, summary),)
+        fresh = alarm_from(self._line, Finding(condition.number, condition.kind, time, summary, evidence=evidence))
+        self.open[condition] = (
+            fresh.model_copy(update={"id": alarm.id, "raised_at": alarm.raised_at}) if alarm else fresh
+        )
+        return self.open[condition]
+
+    def forget(self, alarm_id: str) -> None:
+        """If the condition still holds, it will raise a new alarm."""
+        self.open = {condition: alarm for condition, alarm in self.open.items() if alarm.id != alarm_id}

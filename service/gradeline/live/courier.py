@@ -1,0 +1,64 @@
+"""Delivers one webhook receiver's outbox, retrying until each message is taken."""
+
+import logging
+import random
+import time
+
+from gradeline.settings import Webhook, revealed
+from gradeline.store import outbox
+from gradeline.store.database import Database
+from gradeline_adapters.webhooks import Answer, open_client, send_webhook
+
+log = logging.getLogger(__name__)
+_LONGEST_RETRY_S = 60.0
+_LONGEST_ASKED_WAIT_S = 600.0
+
+
+class Courier:
+    """Messages of one alarm keep their order. One that is refused holds up no other alarm."""
+
+    def __init__(self, webhook: Webhook, database: Database) -> None:
+        self._webhook, self._database = webhook, database
+        self._client = open_client(webhook.ca)
+        self._paused_until = self._reminded_at = 0.0
+        self._is_gone = False
+        self._outage_attempts = 0
+        self._last_result = ""
+
+    def status(self) -> tuple[int, str]:
+        """How many messages wait, and why, if the receiver is failing. Any worker can tell."""
+        waiting, result = outbox.waiting(self._database, self._webhook.name)
+        return waiting, f"{result}: disabled until a test succeeds" if result == "HTTP 410" else result
+
+    def deliver(self) -> None:
+        now, name = time.time(), self._webhook.name
+        if self._webhook.repeat_s and now - self._reminded_at > 1:
+            self._remind(now)
+        for message in outbox.due(self._database, name, only_tests=self._is_gone or now < self._paused_until):
+            secrets = self._webhook.secret.reveal().split() if self._webhook.secret else []
+            answer = send_webhook(self._client, revealed(self._webhook.url), secrets, message.id, message.body)
+            retry_at = None if answer.is_taken else time.time() + _delay(message.attempts, answer)
+            outbox.log_attempt(self._database, message.position, answer.result, retry_at)
+            self._note(answer)
+            if answer.receiver_is_down or answer.is_gone:
+                return
+
+    def _note(self, answer: Answer) -> None:
+        if not answer.is_taken and answer.result != self._last_result:
+            log.warning("webhook %s: %s", self._webhook.name, answer.result)
+        self._last_result = answer.result
+        self._is_gone = answer.is_gone or (self._is_gone and not answer.is_taken)
+        self._paused_until = time.time() + _delay(self._outage_attempts, answer) if answer.receiver_is_down else 0.0
+        self._outage_attempts = self._outage_attempts + 1 if answer.receiver_is_down else 0
+
+    def _remind(self, now: float) -> None:
+        self._reminded_at, name = now, self._webhook.name
+        for alarm in outbox.unanswered(self._database, name, now - self._webhook.repeat_s):
+            if self._webhook.takes(alarm):
+                with self._database.transaction() as connection:
+                    outbox.add(connection, [name], "alarm.repeated", alarm)
+
+
+def _delay(attempts: int, answer: Answer) -> float:
+    backoff = min(2.0 ** min(attempts, 10), _LONGEST_RETRY_S) * random.uniform(0.5, 1)
+    return max(backoff, min(answer.retry_after_s, _LONGEST_ASKED_WAIT_S))

@@ -1,0 +1,36 @@
+"""Housekeeping of the store: journal to archive, and retention."""
+
+import time
+from collections.abc import Iterable
+
+from gradeline.store import archive, outbox
+from gradeline.store.database import Database
+from gradeline.store.history import History
+from gradeline.views import stored_tags
+from gradeline_models.line import Line
+
+_ARCHIVE_S = 300.0
+_MOST_IN_MEMORY = 3_000_000
+_EXPIRY_S = 60.0
+
+
+class Keeper:
+    def __init__(self, database: Database, lines: Iterable[Line], retention_days: float) -> None:
+        self._database, self._retention_s = database, retention_days * 86_400
+        self._archived_at, self._expired_at = time.time(), 0.0
+        self._lines_by_tag: dict[str, list[str]] = {}
+        for line in lines:
+            for tag in stored_tags(line):
+                self._lines_by_tag.setdefault(tag, []).append(line.name)
+
+    def tidy(self, history: History) -> None:
+        now = time.time()
+        # Expiry comes first: on a full disk it makes the room that the rest needs.
+        if now - self._expired_at > _EXPIRY_S and not archive.expire(
+            self._database, now - self._retention_s, self._lines_by_tag
+        ):
+            outbox.expire(self._database, now - self._retention_s)
+            self._expired_at = now
+        if now - self._archived_at > _ARCHIVE_S or history.samples_in_memory > _MOST_IN_MEMORY:
+            history.archive_recent()
+            self._archived_at = now

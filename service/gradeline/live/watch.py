@@ -1,0 +1,146 @@
+"""One line in the running service: its aligner, its monitor, and what has yet to be stored."""
+
+import logging
+import math
+from collections.abc import Collection, Sequence
+from datetime import UTC, datetime
+from threading import Lock
+
+from gradeline.alarm import Alarm, alarm_from
+from gradeline.live.clock import LineClock
+from gradeline.live.conditions import FAILURE, SILENCE, Condition, Conditions
+from gradeline.store import journal
+from gradeline.views import LineDetail, line_detail
+from gradeline_models.detection.monitor import Monitor
+from gradeline_models.detection.results import GradientLine
+from gradeline_models.errors import InputError
+from gradeline_models.frames import Aligner
+from gradeline_models.line import Line
+
+log = logging.getLogger(__name__)
+CHECKPOINT_S = 300.0
+_SILENT_AFTER_S = 30.0
+_VIEW_S = 5.0
+_RECOVERED_AFTER_S = 60.0
+
+
+class Watch:
+    """Times named `now` are the wall clock; all others are event time."""
+
+    def __init__(
+        self, line: Line, saved: tuple[float, bytes] | None, stored: Sequence[Alarm], late_wait_s: float, now: float
+    ) -> None:
+        self.line, self.since = line, now
+        self.unsaved: dict[str, Alarm] = {}
+        self.dismissed: list[str] = []
+        self.checkpoint_due = now + CHECKPOINT_S
+        self._lock = Lock()  # the API asks for the gradient line from another thread
+        self._aligner = Aligner(line, saved[0] if saved else -math.inf)
+        self._clock = LineClock(len(line.tags), late_wait_s, now)
+        self._conditions = Conditions(line, stored)
+        self._out_of_service: frozenset[int] = frozenset()
+        self._failed_at = now
+        self._monitor = self._restored(saved and saved[1], now)
+        self._open_numbers = {finding.number for finding in self._monitor.findings}
+        self._end_orphans(stored, now)
+        self._look(now)
+
+    def add(self, column: int, sample: Sequence[float], now: float) -> bool:
+        """False if the sample came too late to be used."""
+        time, value, _, _, flags = sample
+        self._aligner.held[column] = flags == journal.HELD
+        value = math.nan if column in self._out_of_service else self.line.instruments[column].to_si(value)
+        in_time = self._aligner.add(column, time, value)
+        if in_time and not math.isnan(value):
+            self._clock.hear(column, time, now)
+        return in_time
+
+    def step(self, now: float) -> bool:
+        """Detects on whatever has waited long enough for late samples. True if `view` is new."""
+        until = self._clock.advance(self._aligner.released, now)
+        if until > self._aligner.released:
+            self._detect(until, now)
+        self._watch_silence(now)
+        is_due = bool(self.unsaved) or until - self._viewed[0] >= _VIEW_S or now - self._viewed[1] > 2 * _VIEW_S
+        if is_due:
+            self._look(now)
+        return is_due
+
+    def gradient(self) -> GradientLine | None:
+        with self._lock:
+            return None if SILENCE in self._conditions.open else self._monitor.gradient_line()
+
+    def checkpoint(self) -> tuple[float, bytes] | None:
+        return (self._aligner.released, self._monitor.save()) if math.isfinite(self._aligner.released) else None
+
+    def dismiss(self, alarm: Alarm) -> None:
+        """A dispatcher has closed it."""
+        self._conditions.forget(alarm.id)
+        with self._lock:
+            for finding in self._monitor.findings:
+                if alarm_from(self.line, finding).id == alarm.id:
+                    self._monitor.dismiss(finding.number, alarm.verdict == "false")
+        self.dismissed.append(alarm.id)
+        self.checkpoint_due = 0.0
+
+    def leave_out(self, tags: Collection[str]) -> None:
+        columns = frozenset(column for column, tag in enumerate(self.line.tags) if tag in tags)
+        for column in columns - self._out_of_service:
+            self._aligner.held[column] = False
+        if columns != self._out_of_service:
+            self._out_of_service, self._viewed = columns, (-math.inf, -math.inf)
+
+    def _detect(self, until: float, now: float) -> None:
+        try:
+            with self._lock:
+                changed = self._monitor.feed(*self._aligner.release(until))
+        except Exception:
+            if FAILURE not in self._conditions.open:
+                log.exception("line %s: the detector failed", self.line.name)
+            self._fail("Leaks may be missed: the detector has failed; see the service's log.", now)
+            return
+        if now - self._failed_at > _RECOVERED_AFTER_S:
+            self._set(FAILURE, None, now)
+        for finding in changed:
+            alarm = alarm_from(self.line, finding)
+            self.unsaved[alarm.id] = alarm
+            # An alarm opens or ends in one commit with the state that knows of it, so a restart cannot repeat it.
+            if finding.ended_at or finding.number not in self._open_numbers:
+                self._open_numbers, self.checkpoint_due = {item.number for item in self._monitor.findings}, 0.0
+
+    def _watch_silence(self, now: float) -> None:
+        """Silence is judged here, by the wall clock, so that the monitor can still take a backlog afterwards."""
+        heard_at = self._clock.heard_at
+        if now - (heard_at or self.since) > max(_SILENT_AFTER_S, 3 * (self.line.scan_s or 0)):
+            self._set(SILENCE, "Leaks cannot be detected: no readings are arriving.", now)
+        elif heard_at:
+            self._set(SILENCE, None, now)
+
+    def _look(self, now: float) -> None:
+        is_blind = SILENCE in self._conditions.open or FAILURE in self._conditions.open
+        status = self._monitor.status()
+        self.view: LineDetail = line_detail(self.line, status, self._clock.heard_at, is_blind, self._out_of_service)
+        self._viewed = (self._aligner.released, now)
+
+    def _restored(self, state: bytes | None, now: float) -> Monitor:
+        try:
+            return Monitor.restore(self.line, state) if state else Monitor(self.line)
+        except InputError as error:
+            self._fail(f"The line is being learned anew, and a running leak would be missed: {error}.", now)
+            return Monitor(self.line)
+
+    def _end_orphans(self, stored: Sequence[Alarm], now: float) -> None:
+        """Those that the monitor no longer knows. A loss stays open until somebody closes it."""
+        known = {alarm_from(self.line, finding).id for finding in self._monitor.findings}
+        known |= {alarm.id for alarm in self._conditions.open.values()}
+        for alarm in stored:
+            if alarm.id not in known and not alarm.is_loss:
+                self.unsaved[alarm.id] = alarm.model_copy(update={"ended_at": datetime.fromtimestamp(now, UTC)})
+
+    def _fail(self, summary: str, now: float) -> None:
+        self._failed_at = now
+        self._set(FAILURE, summary, now)
+
+    def _set(self, condition: Condition, summary: str | None, time: float) -> None:
+        if alarm := self._conditions.set(condition, summary, time):
+            self.unsaved[alarm.id] = alarm

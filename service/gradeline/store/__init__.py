@@ -1,0 +1,1 @@
+"""Every read and write of the database, for SQLite and PostgreSQL alike."""

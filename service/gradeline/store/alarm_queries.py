@@ -1,0 +1,92 @@
+"""Reads alarms. Pages stay JSON text, so that polling costs no parsing."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, get_args
+
+import sqlalchemy as sa
+
+from gradeline.alarm import Alarm, State
+from gradeline.store.database import Database
+from gradeline.store.tables import alarms, events, out_of_service
+
+_STANDING = alarms.c.state.in_([state for state in get_args(State) if state not in ("cleared", "closed")])
+
+
+def one(database: Database, alarm_id: str) -> Alarm | None:
+    return next(iter(_parsed(database, alarms.c.id == alarm_id)), None)
+
+
+def open_on(database: Database, line: str) -> list[Alarm]:
+    return _parsed(database, alarms.c.line == line, alarms.c.is_open)
+
+
+def to_dismiss(database: Database) -> list[Alarm]:
+    return _parsed(database, alarms.c.to_dismiss == sa.true())
+
+
+def standing_or_changed(database: Database, since: float) -> list[Alarm]:
+    return _parsed(database, sa.or_(_STANDING, alarms.c.changed_at > since))
+
+
+def during(database: Database, start: float, end: float) -> list[Alarm]:
+    """Those that were open at some time in the period."""
+    return _parsed(database, alarms.c.raised_at < end, sa.or_(alarms.c.is_open, alarms.c.ended_at >= start))
+
+
+def announced_at(database: Database, start: float, end: float) -> dict[str, float]:
+    """When each alarm raised in the period was first shown, by the wall clock."""
+    query = sa.select(events.c.alarm_id, events.c.at).join(alarms, alarms.c.id == events.c.alarm_id)
+    return dict(database.rows(query.where(events.c.action == "raised", alarms.c.raised_at.between(start, end))))
+
+
+def newest(
+    database: Database,
+    limit: int,
+    before: int | None = None,
+    states: Sequence[str] = (),
+    period: tuple[float | None, float | None] = (None, None),
+    **equal: object,
+) -> Sequence[Any]:
+    """Rows of position and document."""
+    query = sa.select(*alarms.c["position", "document"])
+    query = query.where(*(alarms.c[key] == value for key, value in equal.items() if value is not None))
+    if before is not None:
+        query = query.where(alarms.c.position < before)
+    if states:
+        query = query.where(alarms.c.state.in_(states))
+    if period[0] is not None:
+        query = query.where(alarms.c.raised_at >= period[0])
+    if period[1] is not None:
+        query = query.where(alarms.c.raised_at < period[1])
+    return database.rows(query.order_by(alarms.c.position.desc()).limit(limit))
+
+
+def changes(database: Database, since: int | None, limit: int) -> tuple[list[str], int]:
+    """Documents changed after a cursor, and the next cursor. Without one, those that still need somebody."""
+    latest = database.counter("alarms")
+    if since == latest:
+        return [], latest
+    wanted = _STANDING if since is None or since > latest else alarms.c.change > since  # ahead: after a restore
+    query = sa.select(*alarms.c["change", "document"]).where(wanted, alarms.c.change <= latest)
+    rows = database.rows(query.order_by(alarms.c.change).limit(limit))
+    return [row.document for row in rows], rows[-1].change if len(rows) == limit else latest
+
+
+def standing_counts(database: Database) -> Counter[tuple[str, str, str, bool]]:
+    """By line, kind, state and whether they are open."""
+    key = alarms.c["line", "kind", "state", "is_open"]
+    rows = database.rows(sa.select(*key, sa.func.count()).where(_STANDING).group_by(*key))
+    return Counter({(line, kind, state, is_open): count for line, kind, state, is_open, count in rows})
+
+
+def instruments_out(database: Database) -> dict[str, set[str]]:
+    tags: dict[str, set[str]] = {}
+    for line, tag in database.rows(out_of_service.select()):
+        tags.setdefault(line, set()).add(tag)
+    return tags
+
+
+def _parsed(database: Database, *conditions: sa.ColumnElement[bool]) -> list[Alarm]:
+    query = sa.select(alarms.c.document).where(*conditions).order_by(alarms.c.position)
+    return [Alarm.model_validate_json(row.document) for row in database.rows(query)]

@@ -1,0 +1,108 @@
+"""Samples for keeping: compressed blocks, each of one tag and within one hour."""
+
+import time
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from gradeline.store.database import Database, upsert
+from gradeline.store.journal import RECEIVED, TIME, WIDTH
+from gradeline.store.tables import alarms, blocks, counters, journal
+from gradeline_models.arrays import Floats
+from gradeline_models.units import HOUR_S
+
+_BLOCKS_A_COMMIT = 200
+_EXPIRED_A_PASS = 5000
+_KEPT_MARGIN_S = 2 * HOUR_S
+_KEPT_AT_MOST_S = 24 * HOUR_S
+
+
+def add(database: Database, series: Iterable[tuple[str, Floats]], through: int) -> None:
+    """Takes over the journal up to a position. After a crash half-way, what is repeated is dropped on reading."""
+    rows = _blocks_of(series, through)
+    while batch := list(islice(rows, _BLOCKS_A_COMMIT)):
+        with database.transaction() as connection:
+            upsert(connection, blocks, batch)
+    earlier = database.counter("archived")
+    with database.transaction() as connection:
+        connection.execute(counters.update().where(counters.c.name == "archived").values(value=max(through, earlier)))
+        # The last round stays, since another worker may still be reading it.
+        connection.execute(journal.delete().where(journal.c.position <= earlier))
+
+
+def read(database: Database, tag: str, start: float, end: float) -> list[Floats]:
+    """The blocks that may hold samples of the period, oldest first."""
+    hours = blocks.c.hour.between(int(start // HOUR_S), int(end // HOUR_S))
+    query = sa.select(blocks.c.samples).where(blocks.c.tag == tag, hours).order_by(blocks.c.hour, blocks.c.position)
+    return [_unpack(row.samples) for row in database.rows(query)]
+
+
+def last_hour(database: Database, tag: str, before: float) -> float | None:
+    """The start of the tag's newest hour that ends by this time."""
+    query = sa.select(sa.func.max(blocks.c.hour)).where(blocks.c.tag == tag, blocks.c.hour < int(before // HOUR_S))
+    hour = database.rows(query)[0][0]
+    return None if hour is None else hour * HOUR_S
+
+
+def expire(database: Database, stored_before: float, lines_by_tag: Mapping[str, Sequence[str]]) -> int:
+    """Deletes some old blocks, but marks those around an alarm of their line as kept. Returns how many it handled."""
+    query = sa.select(blocks.c.tag, blocks.c.hour, blocks.c.position).where(blocks.c.stored_at < stored_before)
+    old = database.rows(query.order_by(blocks.c.stored_at).limit(_EXPIRED_A_PASS))
+    if not old:
+        return 0
+    kept_hours = _hours_around_alarms(database, min(row.hour for row in old), max(row.hour for row in old))
+    kept: list[dict[str, Any]] = []
+    dropped: list[dict[str, Any]] = []
+    for tag, hour, position in old:
+        alarmed = kept_hours.get(hour, set())
+        # A tag that no line names any more may have belonged to any of them.
+        is_kept = alarmed.intersection(lines_by_tag.get(tag, alarmed))
+        (kept if is_kept else dropped).append({"t": tag, "h": hour, "p": position})
+    match = sa.and_(*(column == sa.bindparam(key) for column, key in zip(blocks.primary_key, "thp", strict=True)))
+    with database.transaction() as connection:
+        if kept:
+            connection.execute(blocks.update().where(match).values(stored_at=None), kept)
+        if dropped:
+            connection.execute(blocks.delete().where(match), dropped)
+    return len(old)
+
+
+def _hours_around_alarms(database: Database, first: int, last: int) -> dict[int, set[str]]:
+    raised = alarms.c.raised_at.between(
+        first * HOUR_S - _KEPT_AT_MOST_S - _KEPT_MARGIN_S, (last + 1) * HOUR_S + _KEPT_MARGIN_S
+    )
+    lines: dict[int, set[str]] = {}
+    for alarm in database.rows(sa.select(*alarms.c["line", "kind", "raised_at", "ended_at"]).where(raised)):
+        until = alarm.raised_at
+        if alarm.kind in ("leak", "tap"):
+            until = min(alarm.ended_at or np.inf, until + _KEPT_AT_MOST_S)
+        for hour in range(
+            int((alarm.raised_at - _KEPT_MARGIN_S) // HOUR_S), int((until + _KEPT_MARGIN_S) // HOUR_S) + 1
+        ):
+            lines.setdefault(hour, set()).add(alarm.line)
+    return lines
+
+
+def _blocks_of(series: Iterable[tuple[str, Floats]], position: int) -> Iterator[dict[str, Any]]:
+    for tag, samples in series:
+        hours = samples[:, TIME] // HOUR_S
+        for hour in set(hours.tolist()):
+            packed = _pack(samples[hours == hour])
+            yield {"tag": tag, "hour": int(hour), "position": position, "stored_at": time.time(), "samples": packed}
+
+
+def _pack(samples: Floats) -> bytes:
+    """Like bytes of each column are put side by side, where they compress well. Arrival is kept to a millisecond."""
+    samples = samples.astype("<f8", order="C")
+    samples[:, RECEIVED] = np.round((samples[:, RECEIVED] - samples[:, TIME]) * 1000)
+    return zlib.compress(samples.view(np.uint8).T.tobytes(), 3)
+
+
+def _unpack(packed: bytes) -> Floats:
+    samples = np.frombuffer(zlib.decompress(packed), np.uint8).reshape(8 * WIDTH, -1).T.copy().view("<f8")
+    samples[:, RECEIVED] = samples[:, TIME] + samples[:, RECEIVED] / 1000
+    return samples

@@ -1,0 +1,36 @@
+"""Who did what. Entries are only ever added."""
+
+import time
+from datetime import datetime
+
+import sqlalchemy as sa
+from pydantic import BaseModel
+
+from gradeline.store.database import Database
+from gradeline.store.tables import events
+
+SERVICE = "gradeline"  # the actor of whatever nobody did
+
+
+class Event(BaseModel):
+    position: int
+    at: datetime
+    actor: str
+    action: str
+    line: str | None
+    alarm_id: str | None
+    note: str
+
+
+def add(
+    connection: sa.Connection, actor: str, action: str, note: str, line: str | None = None, alarm_id: str | None = None
+) -> None:
+    row = {"at": time.time(), "actor": actor, "action": action, "line": line, "alarm_id": alarm_id, "note": note}
+    connection.execute(events.insert(), row)
+
+
+def newest(database: Database, limit: int | None, before: int | None = None, **equal: str | None) -> list[Event]:
+    query = sa.select(events).filter_by(**{key: value for key, value in equal.items() if value is not None})
+    if before is not None:
+        query = query.where(events.c.position < before)
+    return [Event(**row._mapping) for row in database.rows(query.order_by(events.c.position.desc()).limit(limit))]

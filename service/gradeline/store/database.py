@@ -1,0 +1,109 @@
+"""Opens the database, brings it up to date, and hides where SQLite and PostgreSQL differ."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.util import CommandError
+from sqlalchemy.dialects import postgresql, sqlite
+
+from gradeline.store.tables import counters
+from gradeline_models.errors import InputError
+
+_MIGRATION_LOCK = 0x47524144
+_POSTGRESQL = {
+    "connect_timeout": 5,
+    "tcp_user_timeout": 15_000,
+    "keepalives_idle": 10,
+    "keepalives_interval": 2,
+    "options": "-c idle_in_transaction_session_timeout=15s",  # a frozen worker must not hold rows for long
+}
+
+
+class Database:
+    def __init__(self, address: str) -> None:
+        """`address` is a SQLite file or a PostgreSQL URL."""
+        try:
+            self.engine = _postgresql(address) if "://" in address else _sqlite(address)
+            with self.transaction() as connection:
+                if self.is_shared:
+                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+                config = Config(attributes={"connection": connection})
+                config.set_main_option("script_location", "gradeline_migrations:.")
+                command.upgrade(config, "head")
+        except sa.exc.DBAPIError as error:
+            raise InputError(f"database: cannot be opened: {error.orig}") from error
+        except CommandError as error:
+            raise InputError(f"database: it was written by another version of Gradeline: {error}") from error
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether several workers may use it at once."""
+        return self.engine.dialect.name == "postgresql"
+
+    @contextmanager
+    def transaction(self) -> Iterator[sa.Connection]:
+        with self.engine.begin() as connection:
+            if not self.is_shared:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")  # waits for the other writers, where BEGIN would fail
+            yield connection
+
+    def rows(self, query: sa.Executable) -> Sequence[Any]:
+        with self.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            return connection.execute(query).all()
+
+    def counter(self, name: str) -> int:
+        return int(self.rows(sa.select(counters.c.value).where(counters.c.name == name))[0].value)
+
+
+def count_up(connection: sa.Connection, name: str, step: int = 1) -> int:
+    """The row stays locked until the commit, so numbers become visible in order and without gaps."""
+    update = counters.update().where(counters.c.name == name).values(value=counters.c.value + step)
+    return int(connection.execute(update.returning(counters.c.value)).scalar_one())
+
+
+def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
+    insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
+    replaced = {column.name: insert.excluded[column.name] for column in table.columns if not column.primary_key}
+    if rows:
+        connection.execute(insert.on_conflict_do_update(index_elements=table.primary_key, set_=replaced), rows)
+
+
+def describe(error: Exception) -> str:
+    """One line for health and logs, without the statement or its values."""
+    cause = getattr(error, "orig", None) or error
+    return f"{type(cause).__name__}: {str(cause).partition(chr(10))[0][:200]}"
+
+
+def _sqlite(path: str) -> sa.Engine:
+    engine = sa.create_engine(
+        sa.URL.create("sqlite", database=path), connect_args={"timeout": 20}, pool_size=20, hide_parameters=True
+    )
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _record: Any) -> None:
+        connection.execute("PRAGMA journal_mode=WAL")  # readers do not wait for the writer
+        connection.execute("PRAGMA synchronous=FULL")
+
+    return engine
+
+
+def _postgresql(address: str) -> sa.Engine:
+    try:
+        url = sa.make_url(address)
+    except (sa.exc.ArgumentError, ValueError):
+        url = None  # the library's message would repeat the password
+    if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
+        raise InputError("database: give the path of a SQLite file, or postgresql://USER@HOST/NAME")
+    arguments = {key: value for key, value in _POSTGRESQL.items() if key not in url.query}
+    return sa.create_engine(
+        url.set(drivername="postgresql+psycopg"),
+        connect_args=arguments,
+        pool_size=10,
+        pool_timeout=10,
+        pool_pre_ping=True,
+        hide_parameters=True,
+    )

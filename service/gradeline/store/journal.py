@@ -1,0 +1,37 @@
+"""Samples as they arrive: one row a commit, which every worker reads in order."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from gradeline.store.database import Database, count_up
+from gradeline.store.tables import journal
+from gradeline_models.arrays import Floats
+
+# A stored sample is a row of doubles; a value or a raw quality that is absent is NaN.
+TIME, VALUE, QUALITY, RECEIVED, FLAGS = range(5)
+WIDTH = 5
+HELD, HISTORICAL = 1, 2
+
+
+class Entry(NamedTuple):
+    position: int
+    tags: list[str]
+    samples: Floats
+
+
+def append(database: Database, tags: Sequence[str], samples: Floats) -> None:
+    row = {"tags": json.dumps(tags), "samples": samples.astype("<f8").tobytes()}
+    with database.transaction() as connection:
+        connection.execute(journal.insert(), row | {"position": count_up(connection, "journal")})
+
+
+def read_after(database: Database, position: int, limit: int) -> list[Entry]:
+    query = sa.select(journal).where(journal.c.position > position).order_by(journal.c.position).limit(limit)
+    return [
+        Entry(row.position, json.loads(row.tags), np.frombuffer(row.samples, "<f8").reshape(-1, WIDTH))
+        for row in database.rows(query)
+    ]

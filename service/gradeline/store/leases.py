@@ -1,0 +1,115 @@
+"""Which worker does which duty. PostgreSQL's session locks decide; a SQLite file has only one worker."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from hashlib import sha256
+from threading import RLock
+
+import sqlalchemy as sa
+
+from gradeline.store.database import Database
+from gradeline_models.errors import InputError
+
+_MEMBERSHIP = "worker"
+_LOCKS = sa.text(
+    "SELECT (classid::bigint << 32) | objid::bigint FROM pg_locks WHERE locktype = 'advisory' AND granted"
+    " AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+)
+
+
+class LeaseLostError(Exception):
+    def __init__(self) -> None:
+        super().__init__("this worker has lost its locks")
+
+
+class Leases:
+    def __init__(self, database: Database) -> None:
+        self.held: frozenset[str] = frozenset()
+        self.with_others: frozenset[str] = frozenset()
+        self.workers = 1
+        self.term = 0  # counts the times that all were lost; others may have done the duties meanwhile
+        self._database, self._lock = database, RLock()
+        self._session: sa.Connection | None = None
+        self._file = None if database.is_shared else _lock_file(f"{database.engine.url.database}-lock")
+
+    def vacant(self, duties: Sequence[str]) -> list[str]:
+        """Also counts the workers and keeps the session alive, so it is called every few seconds."""
+        if self._file:
+            return [duty for duty in duties if duty not in self.held]
+        with self._lock:
+            self._session = self._session or self._join()
+            with self.fenced(self.term) as connection:
+                keys = connection.execute(_LOCKS).scalars().all()
+            self.workers, taken = keys.count(_key(_MEMBERSHIP)), set(keys)
+            self.with_others = frozenset(duty for duty in duties if _key(duty) in taken) - self.held
+        return [duty for duty in duties if _key(duty) not in taken]
+
+    def take(self, duty: str) -> None:
+        with self._lock:
+            if self._file or self._call(sa.func.pg_try_advisory_lock(_key(duty))):
+                self.held, self.with_others = self.held | {duty}, self.with_others - {duty}
+
+    def release(self, duty: str) -> None:
+        with self._lock:
+            self.held -= {duty}
+            if not self._file:
+                self._call(sa.func.pg_advisory_unlock(_key(duty)))
+
+    @contextmanager
+    def fenced(self, term: int) -> Iterator[sa.Connection]:
+        """A transaction that can commit only while the locks of this term are held, since it runs in their session."""
+        if self._file:
+            with self._database.transaction() as connection:
+                yield connection
+            return
+        with self._lock:
+            if not (session := self._session) or term != self.term:
+                raise LeaseLostError
+            try:
+                with session.begin():
+                    yield session
+            except sa.exc.DBAPIError as error:
+                if error.connection_invalidated:
+                    self.close()
+                raise
+
+    def close(self) -> None:
+        with self._lock:
+            self.held, self.term = frozenset(), self.term + 1
+            if self._session:
+                self._session.invalidate()  # a connection that holds locks must not go back to the pool
+                self._session.close()
+            if self._file:
+                self._file.close()
+            self._session = None
+
+    def _join(self) -> sa.Connection:
+        session = self._database.engine.connect()
+        with session.begin():
+            session.exec_driver_sql("SET idle_session_timeout = '15s'")  # frees the locks of a frozen or cut-off worker
+            session.execute(sa.select(sa.func.pg_advisory_lock_shared(_key(_MEMBERSHIP))))
+        return session
+
+    def _call(self, function: sa.Function[bool]) -> bool:
+        with self.fenced(self.term) as connection:
+            return connection.execute(sa.select(function)).scalar_one()
+
+
+@cache
+def _key(duty: str) -> int:
+    return int.from_bytes(sha256(f"gradeline {duty}".encode()).digest()[:8]) >> 1
+
+
+def _lock_file(path: str) -> sqlite3.Connection:
+    """SQLite's own file lock works on every system, and goes with the process."""
+    connection = sqlite3.connect(path, timeout=2, check_same_thread=False)
+    try:
+        connection.execute("PRAGMA journal_mode=OFF")
+        connection.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError as error:
+        raise InputError(
+            "database: another service is using this SQLite file; workers share only PostgreSQL"
+        ) from error
+    return connection

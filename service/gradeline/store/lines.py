@@ -1,0 +1,54 @@
+"""What is kept of each line: its checkpoint, when it was watched, and its view for other workers."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from gradeline.store.database import Database, upsert
+from gradeline.store.tables import alarms, checkpoints, line_views, spells
+
+
+def checkpoint(database: Database, line: str) -> tuple[float, bytes] | None:
+    rows = database.rows(sa.select(checkpoints).where(checkpoints.c.line == line))
+    return (rows[0].time, rows[0].state) if rows else None
+
+
+def oldest_checkpoint(database: Database, names: Iterable[str]) -> float | None:
+    oldest: float | None = database.rows(
+        sa.select(sa.func.min(checkpoints.c.time)).where(checkpoints.c.line.in_(names))
+    )[0][0]
+    return oldest
+
+
+def save_checkpoint(connection: sa.Connection, line: str, time: float, state: bytes) -> None:
+    upsert(connection, checkpoints, [{"line": line, "time": time, "state": state}])
+
+
+def mark_dismissed(connection: sa.Connection, alarm_ids: Sequence[str]) -> None:
+    if alarm_ids:
+        connection.execute(alarms.update().where(alarms.c.id.in_(alarm_ids)).values(to_dismiss=False))
+
+
+def save_spells(connection: sa.Connection, started: Iterable[tuple[str, float]], until: float) -> None:
+    upsert(connection, spells, [{"line": line, "since": since, "until": until} for line, since in started])
+
+
+def spells_before(database: Database, end: float) -> Sequence[Any]:
+    return database.rows(sa.select(spells).where(spells.c.since < end))
+
+
+def save_views(database: Database, rows: Sequence[dict[str, Any]]) -> None:
+    with database.transaction() as connection:
+        upsert(connection, line_views, rows)
+
+
+def summaries(database: Database, written_after: float) -> dict[str, str]:
+    return dict(
+        database.rows(sa.select(*line_views.c["line", "summary"]).where(line_views.c.written_at > written_after))
+    )
+
+
+def view(database: Database, line: str) -> Any:
+    rows = database.rows(sa.select(line_views).where(line_views.c.line == line))
+    return rows[0] if rows else None

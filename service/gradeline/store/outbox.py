@@ -1,0 +1,79 @@
+"""Webhook messages: written with their alarm, and kept after delivery as its log."""
+
+import json
+import time
+import uuid
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from gradeline.alarm import Alarm
+from gradeline.store.database import Database
+from gradeline.store.tables import alarms, outbox
+
+TEST = "receiver.test"
+_WAITING = outbox.c.delivered_at.is_(None)
+
+
+def add(connection: sa.Connection, receivers: Iterable[str], event: str, alarm: Alarm | None) -> None:
+    now = time.time()
+    data = alarm.model_dump(mode="json") if alarm else {}
+    body = json.dumps({"type": event, "timestamp": datetime.fromtimestamp(now, UTC).isoformat(), "data": data})
+    row = {"alarm_id": alarm and alarm.id, "type": event, "body": body, "created_at": now, "due_at": now, "attempts": 0}
+    for receiver in receivers:
+        connection.execute(outbox.insert(), row | {"id": uuid.uuid4().hex, "receiver": receiver})
+
+
+def due(database: Database, receiver: str, only_tests: bool) -> Sequence[Any]:
+    """Of each alarm, only its oldest waiting message. Those not yet tried come first."""
+    earlier = outbox.alias()
+    is_behind = sa.exists().where(
+        earlier.c.alarm_id == outbox.c.alarm_id,
+        earlier.c.receiver == receiver,
+        earlier.c.delivered_at.is_(None),
+        earlier.c.position < outbox.c.position,
+    )
+    query = sa.select(outbox).where(outbox.c.receiver == receiver, _WAITING, outbox.c.due_at <= time.time(), ~is_behind)
+    if only_tests:
+        query = query.where(outbox.c.type == TEST)
+    return database.rows(query.order_by(outbox.c.attempts, outbox.c.position).limit(50))
+
+
+def log_attempt(database: Database, position: int, result: str, retry_at: float | None) -> None:
+    """Without `retry_at`, the message was taken."""
+    outcome = {"delivered_at": time.time()} if retry_at is None else {"due_at": retry_at}
+    update = outbox.update().where(outbox.c.position == position)
+    with database.transaction() as connection:
+        connection.execute(update.values(attempts=outbox.c.attempts + 1, result=result, **outcome))
+
+
+def unanswered(database: Database, receiver: str, quiet_since: float) -> list[Alarm]:
+    """Unacknowledged alarms of which the receiver has heard nothing since that time, and is about to hear nothing."""
+    is_recent = sa.exists().where(
+        outbox.c.alarm_id == alarms.c.id,
+        outbox.c.receiver == receiver,
+        sa.or_(_WAITING, outbox.c.delivered_at > quiet_since),
+    )
+    query = sa.select(alarms.c.document).where(alarms.c.state == "unacknowledged", ~is_recent)
+    return [Alarm.model_validate_json(row.document) for row in database.rows(query)]
+
+
+def waiting(database: Database, receiver: str) -> tuple[int, str]:
+    """How many messages wait, and why, if one has been refused."""
+    query = sa.select(sa.func.count(), sa.func.max(outbox.c.result)).where(outbox.c.receiver == receiver, _WAITING)
+    ((count, result),) = database.rows(query)
+    return count, result or ""
+
+
+def newest(database: Database, limit: int, before: int | None, **equal: str | None) -> Sequence[Any]:
+    query = sa.select(outbox).filter_by(**{key: value for key, value in equal.items() if value is not None})
+    if before is not None:
+        query = query.where(outbox.c.position < before)
+    return database.rows(query.order_by(outbox.c.position.desc()).limit(limit))
+
+
+def expire(database: Database, delivered_before: float) -> None:
+    with database.transaction() as connection:
+        connection.execute(outbox.delete().where(outbox.c.delivered_at < delivered_before))

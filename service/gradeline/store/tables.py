@@ -1,0 +1,123 @@
+"""The database's tables, as the newest migration leaves them. Times are Unix seconds."""
+
+from sqlalchemy import BigInteger, Boolean, Column, Double, Index, Integer, LargeBinary, MetaData, Table, Text
+
+metadata = MetaData()
+_Serial = BigInteger().with_variant(Integer, "sqlite")
+
+counters = Table(
+    "counters",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("value", BigInteger, nullable=False),
+)
+
+journal = Table(
+    "journal",
+    metadata,
+    Column("position", _Serial, primary_key=True, autoincrement=False),
+    Column("tags", Text, nullable=False),
+    Column("samples", LargeBinary, nullable=False),
+)
+
+blocks = Table(
+    "blocks",
+    metadata,
+    Column("tag", Text, primary_key=True),
+    Column("hour", Integer, primary_key=True),
+    Column("position", BigInteger, primary_key=True),  # of the journal when the block was made
+    Column("stored_at", Double, index=True),  # null once the block is kept for an alarm
+    Column("samples", LargeBinary, nullable=False),
+)
+
+alarms = Table(
+    "alarms",
+    metadata,
+    Column("position", BigInteger, nullable=False, unique=True),
+    Column("id", Text, primary_key=True),
+    Column("line", Text, nullable=False, index=True),
+    Column("kind", Text, nullable=False),
+    Column("state", Text, nullable=False, index=True),
+    Column("is_open", Boolean, nullable=False, index=True),
+    Column("is_acknowledged", Boolean, nullable=False),
+    Column("to_dismiss", Boolean, nullable=False, index=True),  # closed by hand, and its monitor has yet to hear
+    Column("raised_at", Double, nullable=False, index=True),
+    Column("ended_at", Double),
+    Column("change", BigInteger, nullable=False, unique=True),
+    Column("changed_at", Double, nullable=False, index=True),
+    Column("document", Text, nullable=False),  # the alarm as JSON; the columns above only serve queries
+    Column("announced", Text, nullable=False),  # the alarm as receivers last heard it
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("position", _Serial, primary_key=True),
+    Column("at", Double, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("line", Text),
+    Column("alarm_id", Text, index=True),
+    Column("note", Text, nullable=False),
+)
+
+out_of_service = Table(
+    "out_of_service",
+    metadata,
+    Column("line", Text, primary_key=True),
+    Column("tag", Text, primary_key=True),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("position", _Serial, primary_key=True),
+    Column("id", Text, nullable=False),
+    Column("receiver", Text, nullable=False),
+    Column("alarm_id", Text),
+    Column("type", Text, nullable=False),
+    Column("body", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("due_at", Double, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("result", Text),
+    Column("delivered_at", Double),
+    Index("ix_outbox_waiting", "receiver", "delivered_at"),
+    Index("ix_outbox_alarm", "alarm_id", "receiver"),
+)
+
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    Column("line", Text, primary_key=True),
+    Column("time", Double, nullable=False),
+    Column("state", LargeBinary, nullable=False),
+)
+
+spells = Table(  # when each line was being watched
+    "spells",
+    metadata,
+    Column("line", Text, primary_key=True),
+    Column("since", Double, primary_key=True),
+    Column("until", Double, nullable=False),
+)
+
+line_views = Table(  # what a worker shows the others of its lines
+    "line_views",
+    metadata,
+    Column("line", Text, primary_key=True),
+    Column("written_at", Double, nullable=False),
+    Column("summary", Text, nullable=False),
+    Column("detail", Text, nullable=False),
+    Column("gradient", Text),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("role", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("revoked_at", Double),
+)

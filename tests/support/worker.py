@@ -1,0 +1,67 @@
+import time
+from unittest import mock
+
+from fastapi.testclient import TestClient
+
+from gradeline.alarm import alarm_from
+from gradeline.api.app import create_app
+from gradeline.live.runtime import Runtime
+from gradeline.settings import Settings
+from gradeline_adapters.samples import Sample
+from gradeline_models.detection.results import Finding
+from tests.support.recordings import START
+
+
+def samples_of(line, frames):
+    return [
+        Sample(item.tag, moment, item.from_si(value) if value == value else None)
+        for moment, values in frames
+        for item, value in zip(line.instruments, values.tolist(), strict=True)
+    ]
+
+
+class Worker:
+    """The real service without its threads: `turn` runs each of its loops once."""
+
+    def __init__(self, database, lines, **settings):
+        self.line, self.ahead_s = lines[0], 0.0
+        self.runtime = Runtime(Settings(**{"lines": ["-"], "database": database, "late_wait_s": 0} | settings), lines)
+        self.api = TestClient(create_app(self.runtime), base_url="http://127.0.0.1")
+        self.turn()
+
+    def turn(self, later_s=0.0):
+        self.ahead_s += later_s
+        clock = time.time
+        with mock.patch("time.time", lambda: clock() + self.ahead_s):
+            for loop in self.runtime.loops.values():
+                loop.run_once()
+
+    def submit(self, samples):
+        self.runtime.intake.submit(samples, None)
+        self.turn()
+
+    def feed(self, frames):
+        self.submit(samples_of(self.line, frames))
+
+    def crash(self):
+        self.runtime.leases.close()
+
+    def record(self, number, kind="leak", **estimates):
+        """Stores a finding as if a monitor had made it, and returns its address."""
+        alarm = alarm_from(
+            self.line, Finding(number, kind, estimates.pop("raised_at", START), "Something.", **estimates)
+        )
+        with self.runtime.database.transaction() as connection:
+            self.runtime.book.record(connection, [alarm])
+        return f"alarms/{alarm.id}"
+
+    def get(self, path, **params):
+        response = self.api.get(f"/api/v1/{path}", params=params)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def items(self, path, **params):
+        return self.get(path, **params)["items"]
+
+    def post(self, path, **body):
+        return self.api.post(f"/api/v1/{path}", json=body)

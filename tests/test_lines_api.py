@@ -1,0 +1,103 @@
+import time
+
+import pytest
+
+from gradeline_adapters.samples import Sample
+from gradeline_models.detection.monitor import Monitor
+from tests.support.recordings import START, record
+from tests.support.worker import samples_of
+
+
+@pytest.fixture(scope="module")
+def dead_gauge_and_leak(crude):
+    events = {
+        "leak": [{"at_s": 900, "km": 21, "percent": 3}],
+        "fault": [{"tag": "PT-045", "kind": "missing", "at_s": 700}],
+    }
+    return list(zip(*record(crude, 1200, **events), strict=True))
+
+
+@pytest.fixture
+def worker(start, database, dead_gauge_and_leak):
+    worker = start(database)
+    worker.feed(dead_gauge_and_leak)
+    worker.turn()
+    return worker
+
+
+def test_line_status_gradient_and_profile(worker):
+    (summary,), line = worker.items("lines"), worker.get("lines/crude")
+    assert summary["imbalance_m3h"] == pytest.approx(45, rel=0.2) and summary.items() <= line.items()
+    assert [point["value"] for point in worker.items("lines/crude/balance")] == [summary["imbalance_m3h"]]
+    assert [item["tag"] for item in line["instruments"] if item["state"] != "good"] == ["PT-045"]
+    deviations = [gauge["deviation_m"] for gauge in worker.get("lines/crude/gradient")["gauges"]]
+    assert deviations[1] < -2 and deviations[3] is None and deviations[4] == pytest.approx(0, abs=1e-6)
+    profile, pipe = worker.get("lines/crude/profile"), worker.line.pipes[0]
+    allowed_m = profile["allowable_head_m"][0] - profile["elevation_m"][0]
+    assert allowed_m * 9.80665 * worker.line.fluids[0].density_kg_m3 == pytest.approx(
+        1000 * pipe.max_pressure_kpa, rel=1e-4
+    )
+
+
+def test_history_downsamples_and_keeps_bad_readings_empty(worker):
+    period = {"tag": "PT-045", "start": int(START), "end": int(START) + 1200}
+    raw, coarse = (
+        worker.items("lines/crude/history", **period),
+        worker.items("lines/crude/history", points=12, **period),
+    )
+    assert (len(raw), len(coarse), raw[-1]["value"], coarse[-1]["value"]) == (600, 12, None, None)
+    assert coarse[0]["high"] == max(point["value"] for point in raw[:50])
+    assert coarse[0]["value"] == pytest.approx(sum(point["value"] for point in raw[:50]) / 50)
+
+
+def test_each_odd_sample_has_a_counted_outcome(start, database, crude):
+    worker = start(database)
+    worker.submit([Sample(tag, START, 1000.0) for tag in crude.tags])
+    odd = {
+        "duplicate": Sample("FT-IN", START, 2.0),
+        "late": Sample("FT-IN", START - 1, 3.0),
+        "wrong_clock": Sample("FT-IN", time.time() + 999, 4.0),
+        "unknown_tag": Sample("other", START, 5.0),
+        "bad": Sample("FT-IN", START + 4, None),
+        "out_of_order": Sample("FT-IN", START + 2, 6.0),
+        "historical": Sample("FT-IN", START - 9, 7.0, historical=True),
+    }
+    worker.submit(list(odd.values()))
+    metrics = worker.api.get("/metrics").text
+    for outcome, count in (dict.fromkeys(odd, 1) | {"good": 7}).items():
+        assert f'gradeline_samples_total{{outcome="{outcome}"}} {count}.0' in metrics
+    stored = worker.items("lines/crude/history", tag="FT-IN", start=int(START) - 60, end=int(START) + 60)
+    assert [point["value"] for point in stored] == [7.0, 3.0, 1000.0, 6.0, None]
+
+
+@pytest.mark.parametrize("wrong_by_s", [-3600, 3600])
+def test_one_wrong_clock_does_not_stall_the_line(start, crude, leak_frames, wrong_by_s):
+    worker = start()
+    for first in range(0, 600, 50):
+        samples = samples_of(crude, leak_frames[first : first + 50])
+        worker.submit([s._replace(time=s.time + wrong_by_s) if s.tag == "PT-045" else s for s in samples])
+    assert [alarm["km"] for alarm in worker.items("alarms", kind="leak")] == [pytest.approx(21, abs=1)]
+
+
+def test_silence_raises_coverage_until_readings_return(start, database, crude):
+    worker = start(database)
+    worker.turn(later_s=60)
+    (alarm,) = worker.items("alarms", kind="coverage", open=True)
+    assert worker.api.get("/healthz").json()["problems"] == {"line crude": "blind"}
+    worker.crash()
+    worker = start(database)
+    assert worker.items("alarms", open=True) == [alarm]
+    worker.submit([Sample("PT-000", START, 1.0)])
+    assert worker.get(f"alarms/{alarm['id']}")["state"] == "returned"
+
+
+def test_a_failing_detector_is_an_alarm_and_stops_no_other_line(start, crude, leak_frames, monkeypatch):
+    feed = Monitor.feed
+    monkeypatch.setattr(Monitor, "feed", lambda self, *frames: feed(self, *frames) if self.line is crude else 1 / 0)
+    worker = start(lines=[crude.model_copy(update={"name": "broken"}), crude])
+    worker.feed(leak_frames[:600])
+    assert {(alarm["line"], alarm["kind"]) for alarm in worker.items("alarms")} == {
+        ("broken", "coverage"),
+        ("crude", "leak"),
+    }
+    assert worker.get("lines/broken")["state"] == "blind"

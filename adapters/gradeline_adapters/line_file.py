@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from gradeline_adapters.line_attachments import with_attachments
 from gradeline_adapters.tables import read_table
 from gradeline_adapters.tabular import DecimalMark
 from gradeline_adapters.tabular.names import plain
-from gradeline_adapters.text_files import read_toml, validated
+from gradeline_adapters.text_files import read_toml
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line
 
@@ -28,7 +29,7 @@ def load_line(path: Path) -> Line:
         if decimal not in (None, "point", "comma"):
             raise InputError(f'{path}: profile.decimal: give "point" or "comma"')
         content["profile"] = read_profile(path.parent / str(profile["file"]), decimal)
-    return validated(Line, content, path)
+    return with_attachments(content, path)
 
 
 def read_profile(path: Path, decimal: DecimalMark | None = None) -> dict[str, list[float]]:

@@ -3,9 +3,11 @@
 Fields keep the file's names and units. Properties and methods are SI, and `x` is metres from the inlet.
 """
 
+from bisect import bisect_left
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Literal, Self, TypeVar
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
@@ -51,6 +53,8 @@ class Pipe(Section):
     roughness_mm: float = Field(default=0.1, ge=0)
     youngs_modulus_gpa: PositiveFloat = 207.0
     max_pressure_kpa: PositiveFloat | None = None  # allowable in operation
+    smys_mpa: PositiveFloat | None = None  # the steel's specified minimum yield strength
+    design_factor: float = Field(default=0.72, gt=0, le=1)
 
     @model_validator(mode="after")
     def _has_bore(self) -> Self:
@@ -63,6 +67,12 @@ class Pipe(Section):
         return (self.outer_diameter_mm - 2 * self.wall_mm) / 1000
 
 
+def _check_rising(kms: tuple[float, ...]) -> None:
+    for previous, km in pairwise(kms):
+        if km < previous:
+            raise ValueError(f"km goes back from {previous} to {km}; list the points in rising order")
+
+
 class Profile(Section):
     km: tuple[float, ...]
     elevation_m: tuple[float, ...]
@@ -72,9 +82,7 @@ class Profile(Section):
         if len(self.km) != len(self.elevation_m) or len(self.km) < 2:
             counts = f"km has {len(self.km)} values and elevation_m {len(self.elevation_m)}"
             raise ValueError(f"{counts}; give both the same number, at least two")
-        for previous, km in pairwise(self.km):
-            if km < previous:
-                raise ValueError(f"km goes back from {previous} to {km}; list the points in rising order")
+        _check_rising(self.km)
         return self
 
 
@@ -124,6 +132,70 @@ class Valve(Section):
     km: float
 
 
+class Route(Section):
+    """Where the pipe runs: in WGS 84 degrees, or as x and y on a terrain that has no projection."""
+
+    km: tuple[float, ...]
+    latitude: tuple[Annotated[float, Field(ge=-90, le=90)], ...] = ()
+    longitude: tuple[Annotated[float, Field(ge=-180, le=180)], ...] = ()
+    x: tuple[float, ...] = ()
+    y: tuple[float, ...] = ()
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        counts = [len(values) for values in (self.latitude, self.longitude, self.x, self.y)]
+        if len(self.km) < 2 or counts not in ([len(self.km)] * 2 + [0, 0], [0, 0] + [len(self.km)] * 2):
+            raise ValueError("give latitude and longitude, or x and y, for each km, and at least two points")
+        _check_rising(self.km)
+        return self
+
+    def point_at(self, km: float) -> tuple[float, float] | None:
+        """Longitude and latitude, or x and y; None beyond the route's ends."""
+        if not self.km[0] <= km <= self.km[-1]:
+            return None
+        after = max(bisect_left(self.km, km), 1)
+        span = slice(after - 1, after + 1)
+        east, north = (self.x, self.y) if self.x else (self.longitude, self.latitude)
+        return float(np.interp(km, self.km[span], east[span])), float(np.interp(km, self.km[span], north[span]))
+
+
+class TerrainFile(Section):
+    file: Path
+    crs: str | None = None  # overrides the file's own
+    elevation_unit: Literal["m", "ft"] | None = None
+    cell_m: PositiveFloat | None = None  # of the grid made from surveyed points
+
+
+class Soil(Section):
+    oil_capacity: float = Field(default=0.0, ge=0, le=1)  # m³ of oil that a m³ of soil holds
+    soak_depth_m: float = Field(default=0.0, ge=0, le=100)
+    evaporation_kg_m2: float = Field(default=0.0, ge=0, le=1000)
+    hole_resistance: float = Field(default=0.0, ge=0, le=1e6)
+
+    @model_validator(mode="after")
+    def _soaks(self) -> Self:
+        if bool(self.oil_capacity) != bool(self.soak_depth_m):
+            raise ValueError("oil capacity and soak depth work together; give both")
+        return self
+
+
+class Defect(Section):
+    """Metal loss found by an inline inspection."""
+
+    name: str
+    km: float
+    length_mm: PositiveFloat  # along the pipe
+    width_mm: PositiveFloat
+    depth_percent: float = Field(ge=0, le=100)  # of the wall
+    wall_mm: PositiveFloat | None = None  # where it differs from the pipe's
+
+
+class Inspection(Section):
+    defects: tuple[Defect, ...] = ()
+    other_features: int = 0  # rows of the table that are no metal loss
+    failures_per_1000km_year: PositiveFloat | None = None
+
+
 class Line(Section):
     name: str = Field(min_length=1, pattern="^[^/]*$")  # it is part of API paths
     nominal_flow_m3h: PositiveFloat
@@ -136,6 +208,10 @@ class Line(Section):
     thermal: Thermal | None = None
     pump: Pump | None = None
     valves: tuple[Valve, ...] = Field(alias="valve", default=())
+    route: Route | None = None
+    terrain: TerrainFile | None = None
+    soil: Soil = Soil()
+    inspection: Inspection | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -154,6 +230,16 @@ class Line(Section):
         for tag in self.tags:
             if folded.count(tag.casefold()) > 1:
                 raise ValueError(f"instrument {tag}: this tag is used twice; give each instrument its own")
+        return self
+
+    @model_validator(mode="after")
+    def _can_assess_consequences(self) -> Self:
+        if self.terrain and not self.route:
+            raise ValueError("terrain: add a [route], which places the line on it")
+        if self.route and (self.route.km[0] >= self.pipes[-1].to_km or self.route.km[-1] <= self.profile.km[0]):
+            raise ValueError(f"route: km {self.route.km[0]} to {self.route.km[-1]} misses the line; use its chainage")
+        if self.inspection and not all(pipe.max_pressure_kpa for pipe in self.pipes):
+            raise ValueError("an inspection is judged against max_pressure_kpa; add it to every [[pipe]]")
         return self
 
     @property

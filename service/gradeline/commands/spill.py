@@ -1,0 +1,164 @@
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from gradeline.commands._consequences import AsJson, Plot, draw, say, write
+from gradeline.commands._reading import Decimal
+from gradeline_models.errors import InputError
+
+if TYPE_CHECKING:
+    from gradeline.consequences.site import Place, Site
+    from gradeline.consequences.spill import SpillReport
+    from gradeline.consequences.sweep import SweepReport
+
+
+def _in(panel: str, text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel)
+
+
+def command(
+    volume_m3: Annotated[float, typer.Option(help="The volume spilled.")],
+    line: Annotated[Path | None, typer.Option(help="A line file, for its route, terrain, soil and fluid.")] = None,
+    dem: Annotated[Path | None, _in("Terrain", "ESRI ASCII grid, GeoTIFF, or a table of x, y, z.")] = None,
+    crs: Annotated[str | None, _in("Terrain", "Its coordinate system, such as EPSG:32635.")] = None,
+    elevation_unit: Annotated[Literal["m", "ft"] | None, _in("Terrain", "By default, metres.")] = None,
+    cell_m: Annotated[float | None, _in("Terrain", "The cell of the grid made from points.")] = None,
+    x: Annotated[float | None, _in("Place", "East, in the terrain's coordinates.")] = None,
+    y: Annotated[float | None, _in("Place", "North, in the terrain's coordinates.")] = None,
+    lat: Annotated[float | None, _in("Place", "Latitude, WGS 84.")] = None,
+    lon: Annotated[float | None, _in("Place", "Longitude, WGS 84.")] = None,
+    km: Annotated[float | None, _in("Place", "On the line's route.")] = None,
+    sweep: Annotated[bool, typer.Option("--sweep", help="All along the route.", rich_help_panel="Place")] = False,
+    step_km: Annotated[float | None, _in("Place", "Of the sweep; by default, 1/200 of the route.")] = None,
+    acceptable_ha: Annotated[float, typer.Option(help="The acceptable area.")] = 5,
+    oil_capacity: Annotated[float | None, _in("Ground", "m³ of oil that a m³ of soil holds.")] = None,
+    soak_depth_m: Annotated[float | None, _in("Ground", "How deep the oil soaks.")] = None,
+    evaporation_kg_m2: Annotated[float | None, _in("Ground", "From each wetted m².")] = None,
+    density_kg_m3: Annotated[float | None, _in("Ground", "The oil's; by default the line's, or 850.")] = None,
+    vapour_mg_m3: Annotated[float | None, _in("Exposure", "Just above the ground.")] = None,
+    wind_m_s: Annotated[float | None, _in("Exposure", "By default, 4.5.")] = None,
+    water_mg_l: Annotated[float | None, _in("Exposure", "In water that the oil reaches.")] = None,
+    soil_mg_kg: Annotated[float | None, _in("Exposure", "By default, what the soil can hold.")] = None,
+    failure_probability: Annotated[float | None, _in("Exposure", "By default, 1.")] = None,
+    water_probability: Annotated[float | None, _in("Exposure", "That oil reaches water; by default, 0.1.")] = None,
+    air_limit_mg_m3: Annotated[float | None, _in("Exposure", "By default, 200.")] = None,
+    water_limit_mg_l: Annotated[float | None, _in("Exposure", "By default, 0.1.")] = None,
+    soil_limit_mg_kg: Annotated[float | None, _in("Exposure", "By default, 0.1.")] = None,
+    geojson: Annotated[Path | None, typer.Option(help="Write the path and the pools into this file.")] = None,
+    plot: Plot = None,
+    decimal: Decimal = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show where spilled oil runs and pools; without a terrain, its empirical area."""
+    options = {name: value for name, value in locals().items() if value is not None}
+
+    from gradeline.consequences.inputs import from_options, x_on
+    from gradeline.consequences.site import Site
+    from gradeline.consequences.spill import Exposure, Footprint, spill_report
+    from gradeline.consequences.sweep import Sweep, sweep_report
+    from gradeline_adapters.line_file import load_line
+    from gradeline_adapters.terrain_files import read_terrain
+    from gradeline_models.consequences.spill import TYPICAL_DENSITY
+    from gradeline_models.line import Fluid, Soil, TerrainFile
+
+    def over(section: Any, schema: Any, **more: Any) -> Any:
+        """The options, laid over a table of the line file."""
+        given = {name: options[name] for name in schema.model_fields if name in options}
+        return from_options(schema, **((dict(section) if section else {}) | given | more))
+
+    if sum([(x, y) != (None, None), (lat, lon) != (None, None), km is not None, sweep]) > 1:
+        raise InputError("give one place: --x and --y, --lat and --lon, --km, or --sweep")
+    spread, exposure = over(None, Sweep), over(None, Exposure)
+    described = load_line(line) if line else None
+    source = over(None, TerrainFile, file=dem) if dem else described and described.terrain
+    usual = described.fluids[0] if described else Fluid(density_kg_m3=TYPICAL_DENSITY, viscosity_cst=1)
+    site = Site(
+        read_terrain(over(source, TerrainFile), decimal) if source else None,
+        described.route if described else None,
+        over(described and described.soil, Soil),
+        over(usual, Fluid).density_kg_m3,
+    )
+    if sweep or km is not None:
+        if described is None:
+            raise InputError("--km and --sweep need --line, a line file with a [route]")
+        if km is None:
+            if geojson:
+                raise InputError("--geojson is for one spill; a sweep has --json and --plot")
+            swept = sweep_report(described, site, spread)
+            draw(plot, "sweep", swept)
+            say([swept.model_dump_json()] if as_json else _sweep_lines(swept))
+            return
+        x_on(described, km)
+        if site.terrain and not site.route:
+            raise InputError(f"{line}: add a [route], which places km {km:.10g} on the terrain")
+        place = site.place_at(km)
+    else:
+        site, place = _place(site, x, y, lat, lon)
+    footprint = Footprint(site, place, km, volume_m3)
+    report = spill_report(footprint, exposure, acceptable_ha * 1e4)
+    draw(plot, "spill", footprint)
+    if geojson:
+        write(geojson, json.dumps(report.geojson).encode())
+    say([report.model_dump_json()] if as_json else _spill_lines(report))
+
+
+def _place(
+    site: "Site", x: float | None, y: float | None, lat: float | None, lon: float | None
+) -> tuple["Site", "Place | None"]:
+    """Refuses a place that the terrain does not cover."""
+    from dataclasses import replace
+
+    import numpy as np
+
+    from gradeline_adapters.projections import WGS84, convert, in_degrees
+
+    if lat is not None and lon is not None:
+        degrees = in_degrees(np.array([(lon, lat)]), WGS84)
+        if site.terrain is None:
+            site = replace(site, route=site.route if site.crs else None, in_degrees=True)
+        if site.crs is None:
+            raise InputError("the terrain states no coordinate system; give --crs, or the place as --x and --y")
+        x, y = convert(degrees, WGS84, site.crs)[0].tolist()
+    if x is None or y is None or not np.isfinite([x, y]).all():
+        if site.terrain or (x, y, lat, lon) != (None,) * 4:
+            raise InputError("give the place as numbers: --x and --y, --lat and --lon, or --km with --line")
+        return site, None
+    if site.terrain:
+        site.terrain.cell_at(x, y)
+    return site, (x, y)
+
+
+def _spill_lines(report: "SpillReport") -> list[str | None]:
+    fate = f"{report.pooled_m3:,.1f} pooled, {report.soaked_m3:,.1f} soaked, {report.evaporated_m3:,.1f} evaporated"
+    largest = sorted(report.pools, key=lambda pool: -pool.volume_m3)[:5]
+    hazard = [f"{name} {index:,.3g}" for name, index in report.hazard_index if index is not None]
+    vapour = [f"{item.mg_m3:.3g} at {item.height_m:g} m" for item in report.vapour]
+    return [
+        f"Of {report.volume_m3:,.1f} m³: {fate}, {report.left_map_m3:,.1f} left the map.",
+        f"Area: {report.area_m2:,.0f} m² pooled, {report.wetted_area_m2:,.0f} m² wetted"
+        + (", which is over the acceptable area." if report.over_acceptable_area else "."),
+        f"Path: {report.path_m:,.0f} m. Pools: {len(report.pools)}." if report.method == "terrain" else None,
+        *(
+            f"  {p.volume_m3:,.1f} m³ on {p.area_m2:,.0f} m², level {p.level_m:.2f} m, {p.depth_m:.2f} m deep"
+            for p in largest
+        ),
+        f"Vapour, mg/m³: {', '.join(vapour)}." if vapour else None,
+        f"Hazard index: {'; '.join(hazard)}." if hazard else None,
+        *report.notes,
+    ]
+
+
+def _sweep_lines(report: "SweepReport") -> list[str | None]:
+    def listed(spans: list[tuple[float, float]]) -> str:
+        return ", ".join(f"km {a:.10g}" + (f" to {b:.10g}" if b > a else "") for a, b in spans) or "nowhere"
+
+    worst = max(report.points, key=lambda point: point.wetted_area_m2)
+    return [
+        f"Largest area: {worst.wetted_area_m2 / 1e4:.2f} ha, at km {worst.km:.10g}.",
+        f"Over {report.acceptable_ha:g} ha: {listed(report.over_acceptable_area)}.",
+        f"Oil runs along the pipe: {listed(report.along_pipe)}.",
+        f"Oil leaves the map, so the area is larger: {listed(report.leaves_map)}." if report.leaves_map else None,
+        f"No terrain, so the area is empirical: {listed(report.off_terrain)}." if report.off_terrain else None,
+    ]

@@ -8,7 +8,6 @@ from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
-from asyncua import Server, ua
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -23,6 +22,8 @@ Publish = Callable[[float, Floats], Awaitable[None]]
 @asynccontextmanager
 async def opcua_publisher(line: Line, url: str) -> AsyncIterator[Publish]:
     """An embedded server with a read-only variable for each tag."""
+    from asyncua import Server, ua  # slow to import
+
     server = Server()
     await server.init()
     server.set_endpoint(url)

@@ -37,3 +37,9 @@ def finite_number(value: object) -> float | None:
         return number if math.isfinite(number := float(value)) else None
     except (ValueError, OverflowError):
         return None
+
+
+def listed(names: list[str]) -> str:
+    """For a health text, which must stay short."""
+    more = f" and {len(names) - 10} more" if len(names) > 10 else ""
+    return ", ".join(name[:200] for name in names[:10]) + more

@@ -4,11 +4,11 @@ from typing import Annotated, Protocol
 
 from pydantic import Field
 
-from gradeline_adapters.mqtt import MqttSettings, MqttSource
-from gradeline_adapters.opcua import OpcUaSettings, OpcUaSource
+from gradeline_adapters.mqtt import MqttSettings, SparkplugSettings
+from gradeline_adapters.opcua import OpcUaSettings
 from gradeline_adapters.samples import Sink, SourceHealth
 
-SourceSettings = Annotated[OpcUaSettings | MqttSettings, Field(discriminator="kind")]
+SourceSettings = Annotated[OpcUaSettings | MqttSettings | SparkplugSettings, Field(discriminator="kind")]
 
 
 class Source(Protocol):
@@ -20,4 +20,19 @@ class Source(Protocol):
 
 def make_source(settings: SourceSettings, tags: list[str], sink: Sink, stored_until: float | None = None) -> Source:
     """`stored_until` is the event time from which a server's history is wanted."""
-    return OpcUaSource(settings, tags, sink) if settings.kind == "opcua" else MqttSource(settings, sink)
+    # The protocol libraries are slow to import, so each waits until it is needed.
+    if settings.kind == "opcua":
+        from gradeline_adapters.opcua.source import OpcUaSource
+
+        return OpcUaSource(settings, tags, sink, stored_until)
+
+    from gradeline_adapters.mqtt.source import MqttSource
+
+    if settings.kind == "sparkplug":
+        from gradeline_adapters.mqtt.sparkplug import SparkplugReader
+
+        return MqttSource(settings, SparkplugReader(settings, tags, stored_until), sink)
+
+    from gradeline_adapters.mqtt.json_reader import JsonReader
+
+    return MqttSource(settings, JsonReader(settings, tags), sink)

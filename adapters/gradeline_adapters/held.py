@@ -1,0 +1,125 @@
+"""Tags that report only on change: a value stands while its link lives, and is restated so that time moves on.
+
+Every time made up here lies on the source's own time line, never on our clock, so that a source whose clock
+is behind ours cannot be overtaken by its own restated values.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from statistics import median_low
+
+from gradeline_adapters.samples import Sample
+
+_JUST_AFTER_S = 1e-3
+_LONGEST_SHIFT_S = 60.0  # a sample further behind its forerunner shows a clock that was set back
+
+
+@dataclass(slots=True)
+class _Standing:
+    sample: Sample
+    heard: float
+    our_time: bool = False  # its time was made up here
+    offset: float | None = None  # event time less `now`, at the last live change
+
+
+class HeldValues:
+    """Times named `now` are monotonic; all others are event time."""
+
+    def __init__(self, heartbeat_s: float, stored_until: float | None) -> None:
+        self._heartbeat_s = heartbeat_s
+        self._stored_until = -math.inf if stored_until is None else stored_until
+        self._tags: dict[str, _Standing] = {}
+        self._first_offsets: dict[str, float] = {}
+        self._stamps: dict[str, tuple[float, float | None]] = {}
+
+    def last(self, tag: str) -> Sample | None:
+        return self._tags[tag].sample if tag in self._tags else None
+
+    def reached(self) -> float:
+        """How far the source's tags have come, or minus infinity."""
+        times = [standing.sample.time for standing in self._tags.values() if standing.sample.time > 0]
+        return median_low(times) if times else self._stored_until
+
+    def is_stuck(self, tag: str, stamp: float, value: float | None) -> bool:
+        """Whether the value has moved since this source time was first seen."""
+        seen = self._stamps.get(tag)
+        if seen and seen[0] == stamp:
+            if seen[1] != value:
+                self._stamps[tag] = (stamp, math.nan)  # it stays stuck if the value comes back
+            return seen[1] != value
+        self._stamps[tag] = (stamp, value)
+        return False
+
+    def first(self, samples: list[Sample], present: float, now: float) -> list[Sample]:
+        """Values as found on connecting. Each bears the time of its last change, but stands at `present`."""
+        present, result = max(present, self.reached()), []
+        for sample in samples:
+            known = self._tags.get(sample.tag)
+            time = sample.time if present - sample.time <= self._heartbeat_s else present
+            if not known or known.sample != sample._replace(time=time):
+                time = _after(known.sample.time if known else self._stored_until, time)
+            if time != sample.time and not known and sample.value is not None:
+                result.append(sample._replace(historical=True))
+            standing = _Standing(sample._replace(time=time), now, time != sample.time, known.offset if known else None)
+            self._tags[sample.tag] = standing
+            self._first_offsets[sample.tag] = max(present, time) - now
+            result.append(standing.sample)
+        return result
+
+    def change(self, sample: Sample, now: float, live: bool = True) -> Sample:
+        known = self._tags.get(sample.tag) or self._tags.setdefault(sample.tag, _Standing(sample, now))
+        if live and sample.value is not None:
+            known.offset = sample.time - now
+        # A change that was under way while its forerunner was restated must still come after it.
+        time = _after(known.sample.time, sample.time) if known.our_time else sample.time
+        known.our_time, known.heard = time != sample.time, now
+        known.sample = sample._replace(time=time) if known.our_time else sample
+        return known.sample
+
+    def quiet(self, now: float) -> list[str]:
+        return [tag for tag, standing in self._tags.items() if now - standing.heard >= self._heartbeat_s]
+
+    def restate(self, tags: Iterable[str], now: float) -> list[Sample]:
+        """The values again, a little behind the present, which leaves room for a change that is under way."""
+        result = []
+        for tag, present in self._presents(tags, now):
+            standing, time = self._tags[tag], present - self._heartbeat_s / 4
+            standing.heard = now
+            if standing.sample.value is not None and time > standing.sample.time:
+                standing.sample, standing.our_time = standing.sample._replace(time=time), True
+                result.append(standing.sample)
+        return result
+
+    def end(self, tags: Iterable[str], now: float | None = None) -> list[Sample]:
+        """Marks values as unknown, from `now` or else from when each was last known to stand."""
+        good = [tag for tag in tags if tag in self._tags and self._tags[tag].sample.value is not None]
+        presents = {} if now is None else dict(self._presents(good, now))
+        for tag in good:
+            standing = self._tags[tag]
+            time = max(standing.sample.time + _JUST_AFTER_S, presents.get(tag, -math.inf))
+            standing.sample, standing.our_time = Sample(tag, time, None), True
+        return [self._tags[tag].sample for tag in good]
+
+    def suspend(self, tags: Iterable[str]) -> list[Sample]:
+        """The last samples again, no longer held. Unlike `end`, it leaves no mark in a stretch yet to be filled."""
+        samples = (self.last(tag) for tag in tags)
+        return [sample._replace(held=False) for sample in samples if sample and sample.value is not None]
+
+    def resume(self, samples: list[Sample], now: float) -> list[Sample]:
+        """Values that have stood since before the link was lost, to be held again from there."""
+        for sample in samples:
+            if sample.tag not in self._tags:
+                self._tags[sample.tag] = _Standing(sample._replace(time=self._stored_until), now, our_time=True)
+        return [self._tags[sample.tag].sample for sample in samples]
+
+    def _presents(self, tags: Iterable[str], now: float) -> Iterable[tuple[str, float]]:
+        offsets = [standing.offset for standing in self._tags.values() if standing.offset is not None]
+        usual = median_low(offsets) if offsets else None
+        for tag in tags:
+            choices = (self._tags[tag].offset, usual, self._first_offsets.get(tag))
+            yield tag, now + next((offset for offset in choices if offset is not None), -math.inf)
+
+
+def _after(forerunner: float, time: float) -> float:
+    return forerunner + _JUST_AFTER_S if 0 <= forerunner - time < _LONGEST_SHIFT_S else time

@@ -1,0 +1,134 @@
+"""The `mqtt` and `sparkplug` sources of a service file."""
+
+import ssl
+from hashlib import sha256
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
+
+from gradeline_adapters.mqtt.quality import Scheme
+from gradeline_adapters.secrets import LocalPath, Secret
+from gradeline_models.line import Section
+
+Format = Literal["plain", "kepware", "telegraf", "opcua-pubsub", "ignition"]
+TimeUnit = Literal["s", "ms", "us", "ns"]
+KeyPath = Annotated[tuple[str, ...], BeforeValidator(lambda path: path.split(".") if isinstance(path, str) else path)]
+_TopicLevel = Annotated[str, Field(pattern="^[^/+#\x00]+$")]
+
+
+class Tls(Section):
+    ca: LocalPath | None = None  # without it, the system's authorities
+    certificate: LocalPath | None = None
+    private_key: LocalPath | None = None
+    private_key_password: Secret | None = None
+
+    @model_validator(mode="after")
+    def _can_be_loaded(self) -> Self:
+        if self.private_key and not self.certificate:
+            raise ValueError("private_key needs its certificate")
+        self.context()
+        return self
+
+    def context(self) -> ssl.SSLContext:
+        try:
+            context = ssl.create_default_context(cafile=self.ca)
+        except OSError as error:
+            raise ValueError(f"{self.ca} cannot be read as PEM certificates") from error
+        if self.certificate:
+            # An empty password keeps OpenSSL from asking at the terminal.
+            password = self.private_key_password.reveal() if self.private_key_password else ""
+            try:
+                context.load_cert_chain(self.certificate, self.private_key, password)
+            except OSError as error:
+                fix = "both must be PEM and belong together, and an encrypted key needs private_key_password"
+                raise ValueError(f"{self.certificate} and its key cannot be loaded: {fix}") from error
+        return context
+
+
+class BrokerSettings(Section):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int | None = Field(default=None, ge=1, le=65535)
+    tls: Tls | None = None
+    username: str | None = None
+    password: Secret | None = None
+    client_id: str | None = Field(default=None, min_length=1)
+    names: dict[str, str] = Field(default_factory=dict)  # the plant's name by tag, where they differ
+    watch_drops: bool = False
+
+    @field_validator("tls", mode="before")
+    @classmethod
+    def _on_or_off(cls, tls: object) -> object:
+        return {} if tls is True else None if tls is False else tls
+
+    @field_validator("host")
+    @classmethod
+    def _is_bare(cls, host: str) -> str:
+        if "/" in host or "@" in host or host.count(":") == 1:
+            raise ValueError("give a bare host name or address; port, tls, username and password have their own keys")
+        return host
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.password and not self.username:
+            raise ValueError("password needs a username")
+        if len(set(self.names.values())) < len(self.names):
+            raise ValueError("names: two tags have the same name in the plant")
+        return self
+
+    @property
+    def address(self) -> tuple[str, int]:
+        return self.host, self.port or (8883 if self.tls else 1883)
+
+    def client_id_for(self, topics: tuple[str, ...]) -> str:
+        """The default differs by topic, because two clients with one id keep evicting each other."""
+        return self.client_id or f"gradeline-{sha256(' '.join(sorted(topics)).encode()).hexdigest()[:8]}"
+
+
+class Mapping(Section):
+    """Where the parts of a sample lie in a message."""
+
+    items: KeyPath = ()
+    tag: KeyPath = ("$topic",)
+    value: KeyPath = ()
+    time: KeyPath | None = None
+    quality: KeyPath | None = None
+
+
+class MqttSettings(BrokerSettings):
+    kind: Literal["mqtt"]
+    topic: tuple[Annotated[str, Field(pattern="^((\\+|[^/+#\x00]*)/)*(#|\\+|[^/+#\x00]+)$")], ...] = Field(
+        default=("gradeline/#",), min_length=1
+    )
+    format: Format = "plain"
+    mapping: Mapping | None = None
+    quality_scheme: Scheme | None = None
+    time_unit: TimeUnit | None = None
+    on_change: bool | None = None
+    persistent: bool = True
+
+    @field_validator("topic", mode="before")
+    @classmethod
+    def _one_or_several(cls, topic: object) -> object:
+        return [topic] if isinstance(topic, str) else topic
+
+    @model_validator(mode="after")
+    def _one_reading_of_a_message(self) -> Self:
+        if self.mapping and self.format != "plain":
+            raise ValueError("give a format or a mapping, not both")
+        if self.mapping and self.mapping.quality and not self.quality_scheme:
+            raise ValueError("mapping.quality needs a quality_scheme, because 0 is good in some and bad in others")
+        return self
+
+
+class SparkplugSettings(BrokerSettings):
+    kind: Literal["sparkplug"]
+    group: _TopicLevel | None = None
+    edge_nodes: tuple[_TopicLevel, ...] = ()
+    rebirth: bool = False
+    heartbeat_s: PositiveFloat = 20.0
+
+    @model_validator(mode="after")
+    def _nodes_have_a_group(self) -> Self:
+        if self.edge_nodes and not self.group:
+            raise ValueError("edge_nodes needs their group")
+        return self

@@ -1,0 +1,5 @@
+"""Samples from an OPC UA server."""
+
+from gradeline_adapters.opcua.settings import OpcUaSettings
+
+__all__ = ["OpcUaSettings"]

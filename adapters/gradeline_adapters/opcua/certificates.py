@@ -1,0 +1,117 @@
+"""Our own certificate and the server's. Ours is made once and never renewed unasked, for that would lose its trust."""
+
+import os
+import socket
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+
+from gradeline_adapters.opcua.settings import Security
+
+APPLICATION_URI = "urn:gradeline:client"
+_VALID_FOR = timedelta(days=5 * 365)
+
+
+class Identity(NamedTuple):
+    certificate: x509.Certificate
+    key: rsa.RSAPrivateKey
+    application_uri: str
+
+
+def fingerprint(certificate: x509.Certificate) -> str:
+    return certificate.fingerprint(hashes.SHA256()).hex()
+
+
+def read_certificate(path: Path) -> x509.Certificate:
+    """PEM or DER, whatever the file is called."""
+    content = _read(path)
+    try:
+        return (x509.load_pem_x509_certificate if b"-----BEGIN" in content else x509.load_der_x509_certificate)(content)
+    except ValueError as error:
+        raise ValueError(f"{path} is not a PEM or DER certificate") from error
+
+
+def load_identity(security: Security) -> Identity:
+    certificate, content = read_certificate(security.certificate), _read(security.private_key)
+    load = serialization.load_pem_private_key if b"-----BEGIN" in content else serialization.load_der_private_key
+    try:
+        key = load(content, _password(security))
+    except (ValueError, TypeError, UnsupportedAlgorithm) as error:
+        raise ValueError(f"{security.private_key} is not a private key, or private_key_password is wrong") from error
+    if not isinstance(key, rsa.RSAPrivateKey) or key.public_key() != certificate.public_key():
+        raise ValueError(f"{security.private_key} is not the RSA key of {security.certificate}")
+    for extension in certificate.extensions:
+        if isinstance(extension.value, x509.SubjectAlternativeName):
+            for uri in extension.value.get_values_for_type(x509.UniformResourceIdentifier):
+                return Identity(certificate, key, uri)
+    raise ValueError(f"{security.certificate} has no URI among its alternative names, which OPC UA demands")
+
+
+def own_identity(security: Security) -> Identity:
+    if not security.certificate.exists() and not security.private_key.exists():
+        key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
+        password = _password(security)
+        lock = serialization.BestAvailableEncryption(password) if password else serialization.NoEncryption()
+        encoding = serialization.Encoding
+        form = encoding.DER if security.certificate.suffix.lower() == ".der" else encoding.PEM
+        _create(security.private_key, key.private_bytes(encoding.PEM, serialization.PrivateFormat.PKCS8, lock), 0o600)
+        try:
+            _create(security.certificate, self_signed(key, APPLICATION_URI).public_bytes(form), 0o644)
+        except ValueError:
+            security.private_key.unlink()
+            raise
+    return load_identity(security)
+
+
+def self_signed(key: rsa.RSAPrivateKey, application_uri: str) -> x509.Certificate:
+    name = x509.Name(
+        [x509.NameAttribute(part, "Gradeline") for part in (NameOID.COMMON_NAME, NameOID.ORGANIZATION_NAME)]
+    )
+    start = datetime.now(UTC) - timedelta(days=1)  # the server's clock may be behind
+    usage = x509.KeyUsage(
+        digital_signature=True, content_commitment=True, key_encipherment=True, data_encipherment=True,
+        key_agreement=False, key_cert_sign=True, crl_sign=False, encipher_only=False, decipher_only=False,
+    )  # fmt: skip
+    names = [
+        x509.UniformResourceIdentifier(application_uri),
+        x509.DNSName(socket.gethostname().encode("idna").decode()),
+    ]
+    purposes = x509.ExtendedKeyUsage([ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH])
+    return (
+        x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number())
+        .not_valid_before(start)
+        .not_valid_after(start + _VALID_FOR)
+        .add_extension(x509.SubjectAlternativeName(names), critical=False)
+        .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
+        .add_extension(usage, critical=True)
+        .add_extension(purposes, critical=False)
+        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), critical=False)
+        .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(key.public_key()), critical=False)
+        .sign(key, hashes.SHA256())
+    )
+
+
+def _password(security: Security) -> bytes | None:
+    return security.private_key_password.reveal().encode() if security.private_key_password else None
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise ValueError(f"{path} cannot be read: {error.strerror}") from error
+
+
+def _create(path: Path, content: bytes, mode: int) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+            file.write(content)
+    except OSError as error:
+        raise ValueError(f"{path} cannot be written: {error.strerror}") from error

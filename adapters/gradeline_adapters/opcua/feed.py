@@ -1,0 +1,164 @@
+"""The tags' way from one session to the sink: subscribed, back-filled, followed and cross-checked."""
+
+import asyncio
+import contextlib
+import logging
+import math
+import time
+from typing import Any
+
+from gradeline_adapters.held import HeldValues
+from gradeline_adapters.opcua.backfill import backfill
+from gradeline_adapters.opcua.history import sample_of, with_history
+from gradeline_adapters.opcua.session import Session, node_id, seconds
+from gradeline_adapters.opcua.settings import Address, OpcUaSettings
+from gradeline_adapters.opcua.subscription import Subscription
+from gradeline_adapters.samples import Sample, Sink, SourceHealth, listed
+
+log = logging.getLogger(__name__)
+_OVERFLOW_BITS = 0x480
+_FIRST_VALUE_S = 1.0  # beyond two publishing intervals
+_CLOCK_TOLERANCE_S = 5.0
+
+
+class Feed:
+    def __init__(
+        self,
+        session: Session,
+        settings: OpcUaSettings,
+        addresses: dict[str, Address],
+        held: HeldValues,
+        sink: Sink,
+        health: SourceHealth,
+    ) -> None:
+        self._session, self._settings, self._addresses = session, settings, addresses
+        self._held, self._sink, self._health = held, sink, health
+        self.subscription = Subscription(session, settings, health, self._on_changes)
+        self._absent = dict.fromkeys(addresses, "")  # with the reason
+        self._nodes: dict[str, Any] = {}
+        self._with_history: set[str] = set()
+        self._waiting: dict[str, list[tuple[Sample, float]]] = {}  # live values, until history has gone ahead
+        self._all_heard = asyncio.Event()
+        self._unheard: set[str] = set()  # subscribed, but their first value is still to come
+        self._doubted: dict[str, float] = {}  # since when a read has disagreed with the subscription
+        self._closed = False
+
+    @property
+    def problem(self) -> str:
+        by_reason: dict[str, list[str]] = {}
+        for tag, reason in self._absent.items():
+            by_reason.setdefault(reason, []).append(tag)
+        return "; ".join(f"the server lacks {listed(tags)} ({reason})" for reason, tags in by_reason.items() if reason)
+
+    async def add_absent(self) -> None:
+        if not self._absent:
+            return
+        namespaces, nodes = await self._session.namespaces(), {}
+        for tag in self._absent:
+            if (address := self._addresses[tag]).namespace in namespaces:
+                nodes[tag] = node_id(address, namespaces)
+            else:
+                self._absent[tag] = f"no namespace {address.namespace}"
+        self._waiting = {tag: [] for tag in nodes}
+        self._unheard |= nodes.keys()
+        refused = await self.subscription.add(nodes)
+        self._absent = {tag: reason for tag, reason in self._absent.items() if tag not in nodes} | refused
+        self._unheard -= refused.keys()
+        if nodes := {tag: node for tag, node in nodes.items() if tag not in refused}:
+            self._nodes |= nodes
+            await self._join(nodes)
+        self._waiting = {}
+
+    async def cross_check(self) -> None:
+        """A steady tag and a dead monitored item are equally silent, so quiet tags are read."""
+        quiet = [tag for tag in self._held.quiet(time.monotonic()) if tag in self._nodes and tag not in self._unheard]
+        before = [self._held.last(tag) for tag in quiet]
+        readings = await self._session.read([self._nodes[tag] for tag in quiet]) if quiet else []
+        now, steady, missed = time.monotonic(), [], []
+        for tag, last, reading in zip(quiet, before, readings, strict=True):
+            if last is None or last is not self._held.last(tag):
+                continue
+            if sample_of(tag, reading, 0).value == last.value:
+                self._doubted.pop(tag, None)
+                steady.append(tag)
+            elif now - self._doubted.setdefault(tag, now) > 2 * self.subscription.publishing_s + _FIRST_VALUE_S:
+                missed.append(tag)
+        self._hand_over(self._held.restate(steady, now) + self._held.end(missed))
+        for tag in missed:
+            self._health.rejected["missed_change"] += 1
+            del self._nodes[tag], self._doubted[tag]
+            self._absent[tag] = ""
+            await self.subscription.remove(tag)
+
+    def close(self) -> None:
+        """What was being held is no longer known to stand."""
+        self._closed = True
+        unused = [sample._replace(historical=True) for samples in self._waiting.values() for sample, _ in samples]
+        ended = self._held.end(self._nodes.keys() - self._with_history)
+        self._hand_over(unused + ended + self._held.suspend(self._nodes.keys() & self._with_history))
+
+    async def _join(self, nodes: dict[str, Any]) -> None:
+        if self._settings.backfill_s:
+            self._with_history |= await with_history(self._session, nodes)
+        self._all_heard.clear()
+        if self._unheard:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(2 * self.subscription.publishing_s + _FIRST_VALUE_S):
+                    await self._all_heard.wait()
+        found = {tag: waiting[0][0] for tag, waiting in self._waiting.items() if waiting}
+        present, gaps = self._present(list(found.values())), set(nodes)
+        if math.isfinite(self._held.reached()):
+            recorded = {tag: nodes[tag] for tag in found.keys() & self._with_history}
+            gaps -= recorded.keys()
+            if recorded:
+                gaps |= await backfill(self._session, self._settings, recorded, found, present, self._held, self._sink)
+            if gaps:
+                self._health.rejected["gap"] += len(gaps)
+                log.info(
+                    "OPC UA server %s has no history of the outage for %s", self._settings.url, listed(sorted(gaps))
+                )
+        waiting, self._waiting = [samples for samples in self._waiting.values() if samples], {}
+        first = [samples[0][0] for samples in waiting]
+        arrived = min((samples[0][1] for samples in waiting), default=0.0)
+        later = sorted((pair for samples in waiting for pair in samples[1:]), key=lambda pair: pair[1])
+        samples = self._held.first(first, self._present(first), arrived)
+        self._hand_over(self._held.end(nodes.keys() - {sample.tag for sample in first}))
+        self._hand_over(samples + [self._held.change(*pair) for pair in later])
+
+    def _present(self, samples: list[Sample]) -> float:
+        """The newest of these times, leaving out a tag whose clock is ahead of the server's."""
+        limit = time.time() + max(self._health.gauges.get("clock_skew_seconds", 0), 0) + _CLOCK_TOLERANCE_S
+        times = [sample.time for sample in samples if sample.value is not None and sample.time <= limit]
+        return max(times, default=-math.inf)
+
+    def _on_changes(self, changes: list[tuple[str, Any]]) -> None:
+        if self._closed:
+            return
+        now, samples = time.monotonic(), []
+        for tag, reading in changes:
+            sample = self._sample(tag, reading)
+            self._doubted.pop(tag, None)
+            if tag in self._waiting:
+                self._waiting[tag].append((sample, now))
+            elif tag in self._unheard:
+                samples += self._held.first([sample], self._present([sample]), now)
+            else:
+                samples.append(self._held.change(sample, now))
+            self._unheard.discard(tag)
+        if not self._unheard:
+            self._all_heard.set()
+        self._hand_over(samples)
+
+    def _sample(self, tag: str, reading: Any) -> Sample:
+        stamp = seconds(reading.SourceTimestamp)
+        sample = sample_of(tag, reading, stamp or 0)
+        if (sample.raw_quality or 0) & _OVERFLOW_BITS == _OVERFLOW_BITS:
+            self._health.rejected["overflow"] += 1
+        if stamp is None or self._held.is_stuck(tag, stamp, sample.value):
+            self._health.rejected["no_source_time"] += 1
+            return sample._replace(time=seconds(reading.ServerTimestamp) or time.time())
+        return sample
+
+    def _hand_over(self, samples: list[Sample]) -> None:
+        if samples:
+            self._sink(samples, None)

@@ -1,0 +1,52 @@
+// A secured node-opcua server with small limits. Arguments: port, folder for its certificates, number of tags.
+// Each line of input is answered once it is done: ["set", tag, value, Unix seconds], or ["trust", certificate file].
+const { readFileSync } = require("node:fs");
+const { createInterface } = require("node:readline");
+const ua = require("node-opcua");
+
+async function main([port, folder, count]) {
+  const certificates = (name) => new ua.OPCUACertificateManager({ rootFolder: `${folder}/${name}` });
+  const server = new ua.OPCUAServer({
+    port: Number(port),
+    host: "127.0.0.1",
+    hostname: "127.0.0.1",
+    serverCertificateManager: certificates("server"),
+    userCertificateManager: certificates("users"),
+    securityModes: [ua.MessageSecurityMode.Sign, ua.MessageSecurityMode.SignAndEncrypt],
+    securityPolicies: [ua.SecurityPolicy.Basic256Sha256, ua.SecurityPolicy.Aes256_Sha256_RsaPss],
+    allowAnonymous: false,
+    userManager: { isValidUser: (name, password) => name === "leaks" && password === "s3cret-word" },
+    serverCapabilities: { operationLimits: { maxMonitoredItemsPerCall: 7, maxNodesPerRead: 9, maxNodesPerBrowse: 5 } },
+  });
+  await server.initialize();
+  const space = server.engine.addressSpace;
+  const namespace = space.registerNamespace("urn:test:plant");
+  const station = namespace.addFolder(space.rootFolder.objects, { browseName: "Station" });
+  const tags = {};
+  const set = (tag, value, seconds) =>
+    tags[tag].setValueFromSource({ dataType: "Double", value }, ua.StatusCodes.Good, new Date(1000 * seconds));
+  const trust = (file) => server.serverCertificateManager.trustCertificate(readFileSync(file));
+  for (let number = 0; number < Number(count); number++) {
+    const tag = `PT${number}`;
+    tags[tag] = namespace.addAnalogDataItem({
+      organizedBy: station,
+      browseName: tag,
+      nodeId: `s=${tag}`,
+      dataType: "Double",
+      engineeringUnits: ua.standardUnits.bar,
+      engineeringUnitsRange: { low: 0, high: 100 },
+    });
+    set(tag, number, Date.now() / 1000 - 60);
+  }
+  space.installHistoricalDataNode(tags.PT0);
+  await server.start();
+  console.log("done");
+  for await (const line of createInterface({ input: process.stdin })) {
+    const [verb, ...rest] = JSON.parse(line);
+    await { set, trust }[verb](...rest);
+    console.log("done");
+  }
+  process.exit();
+}
+
+main(process.argv.slice(2));

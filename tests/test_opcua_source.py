@@ -1,0 +1,196 @@
+import asyncio
+import itertools
+import time
+import uuid
+
+import numpy as np
+import pytest
+from asyncua import ua
+
+from gradeline_adapters.opcua import backfill
+from gradeline_adapters.opcua.settings import Address
+from gradeline_models.frames import Aligner
+from tests.support.plant import URI, Plant, cable, reading, until
+
+Ids, Kind = ua.ObjectIds, ua.VariantType
+QUICK = {"kind": "opcua", "namespace": URI, "publishing_s": 0.05}
+
+
+@pytest.fixture(scope="module")
+def run():
+    with asyncio.Runner() as runner:
+        yield runner.run
+
+
+def served(run):
+    plant = run(Plant.create())
+    run(plant.server.start())
+    yield plant
+    run(plant.server.stop())
+
+
+plant = pytest.fixture(scope="module", name="plant")(served)
+standby = pytest.fixture(name="standby")(served)
+
+
+def test_statuses_and_missing_or_stuck_times(run, plant):
+    async def scenario():
+        start = time.time() - 50
+        await plant.add("S", 1, start)
+        async with reading(["S"], url=plant.url, **QUICK) as (health, taken):
+            for number, status in enumerate([0xC0, 0x002F0000, 0x40900000, 0x808C0000, 0x480], 2):
+                await plant.set("S", number, start + number, status)
+            await plant.set("S", 7, start + 6)
+            await plant.set("S", 8, None)
+            await plant.set("S", 9, -11644473600)
+            await until(lambda: taken.now("S") == 9)
+            assert taken.values("S") == [1, 2, 3, None, None, 6, 7, 8, 9]
+            assert [sample.raw_quality for sample in taken[3:5]] == [0x40900000, 0x808C0000]
+            assert all(sample.time > start + 49 for sample in taken[6:]) and all(sample.held for sample in taken)
+            assert health.rejected == {"overflow": 1, "no_source_time": 3}
+            assert abs(await until(lambda: health.gauges.get("clock_skew_seconds"))) < 30
+        assert taken.now("S") is None
+
+    run(scenario())
+
+
+def test_a_steady_tag_stands_on_the_sources_own_time_line(run, plant):
+    async def scenario():
+        present = 1_700_000_000  # the source's clock is years behind ours
+        await plant.add("steady", 5, present - 3 * 86400)
+        await plant.add("lively", 1, present)
+        await plant.add("ahead", 1, time.time() + 3600)
+        async with reading(["steady", "lively", "ahead"], url=plant.url, heartbeat_s=0.2, **QUICK) as (_, taken):
+            await until(lambda: len(taken.of("steady")) > 3)
+            times = [sample.time for sample in taken.of("steady")]
+            assert set(taken.values("steady")) == {5} and times[0] == present < times[-1] < present + 60
+            assert [sample.time for sample in taken if sample.historical] == [present - 3 * 86400]
+            await plant.set("steady", 6, present + 0.01)  # it was under way while the old value was restated
+            await until(lambda: taken.now("steady") == 6)
+            assert all(np.diff([sample.time for sample in taken.of("steady")]) > 0)
+
+    run(scenario())
+
+
+def test_a_change_that_the_subscription_missed_is_found_by_reading(run, plant):
+    async def scenario():
+        node = await plant.add("mute", 1)
+        async with reading(["mute"], url=plant.url, heartbeat_s=0.2, **QUICK) as (health, taken):
+            plant.server.iserver.aspace[node.nodeid].attributes[ua.AttributeIds.Value].datachange_callbacks.clear()
+            await plant.set("mute", 2, time.time())
+            await until(lambda: taken.now("mute") == 2)
+            assert health.rejected["missed_change"] == 1
+
+    run(scenario())
+
+
+def test_absent_nodes_and_namespaces_are_named_and_asked_for_again(run, plant):
+    async def scenario():
+        odd = {"guid": uuid.UUID(int=7), "quoted": '"DB1";x=1', "number": 4711}
+        nodes = {tag: str(Address("urn:late;1", identifier)) for tag, identifier in odd.items()} | {"here": "here"}
+        await plant.add("here", 1)
+        async with reading([*nodes, "elsewhere"], url=plant.url, nodes=nodes, heartbeat_s=0.4, **QUICK) as (
+            health,
+            taken,
+        ):
+            assert health.problem == "the server lacks guid, quoted, number (no namespace urn:late;1)"
+            await plant.add(odd["guid"], 2, namespace="urn:late;1")
+            await until(lambda: health.problem == "the server lacks quoted, number (BadNodeIdUnknown)")
+            await plant.add(odd["quoted"], 3, namespace="urn:late;1")
+            await plant.add(odd["number"], 4, namespace="urn:late;1")
+            await until(lambda: not health.problem)
+            assert [taken.now(tag) for tag in nodes] == [2, 3, 4, 1]
+
+    run(scenario())
+
+
+def frames_of(line, samples):
+    aligner = Aligner(line)
+    for sample in samples:
+        aligner.held[column := line.tags.index(sample.tag)] = sample.held
+        aligner.add(column, sample.time, np.nan if sample.value is None else sample.value)
+    return aligner.release(np.inf)
+
+
+def test_history_fills_an_outage_and_a_restart_without_a_mark(run, plant, crude, monkeypatch):
+    monkeypatch.setattr(backfill, "_WINDOW_S", 7.0)
+    plant.server.iserver.history_manager.storage.max_history_data_response_size = 3
+    lively, start = crude.tags[1:], round(time.time()) - 200
+
+    async def advance(seconds):
+        for second, tag in itertools.product(seconds, lively):
+            await plant.set(tag, second, start + second)
+        storage, node = plant.server.iserver.history_manager.storage, await plant.node(lively[-1])
+        await until(lambda: storage._datachanges[node.nodeid][-1].Value.Value == seconds[-1])
+
+    async def scenario():
+        for tag in crude.tags:
+            await plant.add(tag, 0, start, history=True)
+        async with cable(plant.port) as link:
+            keys = {"url": f"opc.tcp://127.0.0.1:{link.port}", **QUICK}
+            async with reading(list(crude.tags), **keys) as (health, taken):
+                await advance(range(1, 5))
+                await until(lambda: taken.now(lively[-1]) == 4)
+                link.cut()
+                await until(lambda: not health.connected)
+                assert not any(taken.of(tag)[-1].held for tag in crude.tags)
+                await advance(range(5, 30))
+                link.state = "whole"
+                await until(lambda: health.connected)
+                assert not health.rejected
+                times, values = frames_of(crude, taken)
+            assert times.tolist() == list(range(start, start + 30))
+            assert values.tolist() == [[0] + [second] * len(lively) for second in range(30)]
+            await advance(range(30, 60))
+            async with reading(list(crude.tags), start + 29, **keys) as (health, taken):
+                times, values = frames_of(crude, [sample for sample in taken if not sample.historical])
+                assert values[times > start + 29].tolist() == [[0] + [second] * len(lively) for second in range(30, 60)]
+
+    run(scenario())
+
+
+def test_without_history_a_silent_link_leaves_a_counted_gap(run, plant):
+    async def scenario():
+        await plant.add("plain", 3)
+        async with (
+            cable(plant.port) as link,
+            reading(["plain"], url=f"opc.tcp://127.0.0.1:{link.port}", timeout_s=1, **QUICK) as (health, taken),
+        ):
+            link.state = "swallowing"
+            await until(lambda: taken.now("plain") is None)
+            link.cut()
+            link.state = "whole"
+            await until(lambda: taken.now("plain") == 3)
+            assert all(np.diff([sample.time for sample in taken]) > 0) and health.rejected["gap"] >= 1
+
+    run(scenario())
+
+
+def test_a_pair_is_left_by_state_and_chosen_by_service_level(run, plant, standby):
+    async def scenario():
+        await plant.add("paired", 1)
+        await standby.add("decoy", 9, namespace="urn:first")  # so the namespaces have other indexes here
+        await standby.add("paired", 9, namespace="urn:first")
+        await standby.add("paired", 2)
+        await standby.set_standard(Ids.Server_ServiceLevel, 100, Kind.Byte)
+        keys = {"url": standby.url, "standby": {"url": plant.url}, "heartbeat_s": 0.4, **QUICK}
+        async with reading(["paired"], **keys) as (_, taken):
+            assert set(taken.values("paired")) == {1}
+            await standby.set_standard(Ids.Server_ServiceLevel, 255, Kind.Byte)
+            await plant.set_standard(Ids.Server_ServerStatus_State, ua.ServerState.Suspended, Kind.Int32)
+            await until(lambda: taken.now("paired") == 2)
+            await plant.set_standard(Ids.Server_ServerStatus_State, ua.ServerState.Running, Kind.Int32)
+
+    run(scenario())
+
+
+def test_a_password_is_not_sent_in_clear_unasked(run, plant, monkeypatch):
+    async def scenario():
+        monkeypatch.setenv("WORD", "s3cret")
+        keys = {"url": plant.url, "username": "leaks", "password": {"env": "WORD"}, **QUICK}
+        async with reading([], connects=False, **keys) as (health, _):
+            assert "would travel in clear" in health.problem
+        async with reading([], allow_clear_password=True, **keys) as (health, _):
+            assert not health.problem
+
+    run(scenario())

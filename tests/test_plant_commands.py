@@ -1,0 +1,86 @@
+import asyncio
+import json
+import time
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from gradeline.cli import build_app
+from gradeline_adapters.publishers import NAMESPACE, opcua_publisher
+from gradeline_models.errors import InputError
+from gradeline_models.plausibility import doubts
+from tests.support.plant import broker, publish, unused_port
+from tests.support.recordings import record
+
+
+def gradeline(*arguments):
+    return CliRunner().invoke(build_app(arguments[0]), [str(word) for word in arguments], catch_exceptions=False)
+
+
+def service_file(folder, examples, source):
+    (folder / "service.toml").write_text(f"lines = ['{examples / 'crude.toml'}']\n[[source]]\n{source}")
+    return folder / "service.toml"
+
+
+@pytest.fixture(scope="module")
+def frame(crude):
+    return record(crude, 3, seed=1)[1][-1]
+
+
+@pytest.fixture
+def readings(crude, frame):
+    return {item.tag: item.from_si(value) for item, value in zip(crude.instruments, frame.tolist(), strict=True)}
+
+
+def test_a_reading_in_the_wrong_unit_is_doubted(crude, readings):
+    assert not doubts(crude, readings)
+    for item in crude.instruments:
+        factors = {"pressure": (100, 0.01, 1 / 6.895), "flow": (6.29, 1 / 3.6), "density": (0.001,)}
+        for factor in factors.get(item.kind, ()):
+            if item.kind != "pressure" or factor > 1 or item.to_si(readings[item.tag]) > 1e6:
+                assert item.tag in doubts(crude, readings | {item.tag: readings[item.tag] * factor}), factor
+    in_bar = {item.tag: readings[item.tag] / 100 for item in crude.instruments if item.kind == "pressure"}
+    assert doubts(crude, readings | in_bar)
+
+
+def test_check_and_browse_an_opcua_server(crude, examples, frame, tmp_path):
+    url = f"opc.tcp://127.0.0.1:{unused_port()}"
+    file = service_file(tmp_path, examples, f"kind = 'opcua'\nurl = '{url}'\nnamespace = '{NAMESPACE}'")
+
+    async def run():
+        async with opcua_publisher(crude, url) as send:
+            await send(time.time() - 3 * 3600, frame)
+            sound = await asyncio.to_thread(gradeline, "check", file, "--sources", "--wait", 60)
+            listing = await asyncio.to_thread(gradeline, "browse", url, "--match", crude.tags[0].lower())
+            await send(time.time(), np.append(np.nan, frame[1:]))
+            return sound, listing, await asyncio.to_thread(gradeline, "check", file, "--sources", "--wait", 60)
+
+    sound, listing, faulty = asyncio.run(run())
+    assert sound.exit_code == 0 and sound.stdout.count("3.0 h  ok") == len(crude.tags)
+    assert "1 found" in listing.stdout and f"nsu={NAMESPACE};s={crude.tags[0]} " in listing.stdout
+    assert faulty.exit_code == 1 and faulty.stdout.count("no good value (quality 0x808c0000)") == 1
+    absent = gradeline("check", file, "--sources", "--wait", 0.5)
+    assert absent.exit_code == 1 and "source opcua-1: not connected" in absent.stdout
+    with pytest.raises(InputError, match=url):
+        gradeline("browse", url)
+
+
+def test_check_and_browse_a_broker(crude, examples, readings, tmp_path):
+    port, now = unused_port(), time.time()
+    file = service_file(tmp_path, examples, f"kind = 'mqtt'\nport = {port}")
+    stale, early, wrong, silent, *_ = crude.tags
+    items = {tag: {"tag": tag, "value": value, "time": now} for tag, value in readings.items() if tag != silent}
+    items[stale]["time"] -= 600
+    items[early]["time"] += 600
+    items[wrong]["value"] *= 1000
+    items["other"] = {"tag": "[red]\x1b[2J", "value": 1, "time": now}
+    with broker(tmp_path, port):
+        publish(port, ("gradeline/all", json.dumps(list(items.values()))), retain=True)
+        checked = gradeline("check", file, "--sources", "--wait", 1)
+        names = json.loads(gradeline("browse", file, "--json", "--wait", 1).stdout)["items"]
+    rows = {row.split()[0]: row for row in checked.stdout.splitlines() if row}
+    expected = {stale: "stale", early: "in the future", wrong: "check the unit", silent: "nothing received"}
+    assert checked.exit_code == 1 and all(text in rows[tag] for tag, text in expected.items())
+    assert r"match no tag: [red]\x1b[2J" in checked.stdout
+    assert {item["path"] for item in names} == {item["tag"] for item in items.values()}

@@ -1,12 +1,24 @@
 from collections.abc import Iterable, Sequence
 
+from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+_SHORT = 20  # characters; such as a time, which is not worth wrapping
+_PIPED_WIDTH = 400
+
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> None:
-    table = Table(*header)
-    for row in rows:
-        table.add_row(*(Text(f"{cell:.1f}" if isinstance(cell, float) else str(cell or "")) for cell in row))
-    Console().print(table)
+    cells = [
+        ["" if cell is None else f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row]
+        for row in rows
+    ]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, name in enumerate(header):
+        longest = max((len(row[index]) for row in cells), default=0)
+        table.add_column(Text(name), min_width=longest if longest <= _SHORT else None, overflow="fold")
+    for row in cells:
+        table.add_row(*map(Text, row))
+    console = Console()
+    (console if console.is_terminal else Console(width=_PIPED_WIDTH)).print(table)

@@ -137,6 +137,7 @@ def _print_tables(result: "Replay", zone: tzinfo) -> None:
     else:
         print("No alarms.")
     if result.injected:
+        print()
         placed = {alarm.id: alarm.km for alarm in result.alarms}
         print_table(
             ("Simulated leak", "At km", "Outcome", "Alarm after, s", "Placed at km"),

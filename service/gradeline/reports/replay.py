@@ -21,6 +21,7 @@ from gradeline_models.line import Line
 
 _MOST_INCIDENTS = 20
 _MOST_ALARMS = 500
+_ALLOWED_S = (60.0, 900.0, 4 * 3600.0)
 _AROUND_S, _AROUND_SCANS = 900.0, 12
 
 
@@ -87,22 +88,24 @@ def _time_in_states(recording: Recording, result: Replay) -> dict[str, float]:
 def _sensitivity(line: Line, statuses: Sequence[Status]) -> dict[float, Trend]:
     """By the time allowed: the smallest leak that would raise an alarm, in % of the nominal flow."""
     times = np.array([status.time or np.nan for status in statuses])
-    sizes: dict[float, Floats] = {}
-    for index, status in enumerate(statuses):
-        for item in status.sensitivity if status.state != "learning" else ():
-            if 0 < item.rate_m3s < np.inf:
-                percents = sizes.setdefault(item.within_s, np.full(len(times), np.nan))
-                percents[index] = 100 * item.rate_m3s / line.nominal_flow_m3s
-    usual = sorted(sizes, key=lambda within_s: -np.isfinite(sizes[within_s]).sum())[:4]
-    return {within_s: (times, sizes[within_s]) for within_s in sorted(usual)}
+    sizes: dict[float, Trend] = {}
+    for allowed_s in _ALLOWED_S:
+        rates = np.array([_smallest(status, allowed_s) for status in statuses])
+        if np.isfinite(rates).any():
+            sizes[allowed_s] = times, 100 * rates / line.nominal_flow_m3s
+    return sizes
+
+
+def _smallest(status: Status, allowed_s: float) -> float:
+    rates = [item.rate_m3s for item in status.sensitivity if item.within_s <= allowed_s and item.rate_m3s < np.inf]
+    return min(rates) if rates and status.state != "learning" else np.nan
 
 
 def _sensitivity_plot(sensitivity: dict[float, Trend], recording: Recording, zone: tzinfo) -> Markup | None:
     def draw(figure: Any) -> None:
         axes = figure.add_subplot(yscale="log", ylabel="% of nominal flow")
-        for (within_s, (times, sizes)), style in zip(sensitivity.items(), (":", "--", "-", "-."), strict=False):
-            allowed = f"{within_s:.0f} s" if within_s < 120 else f"{within_s / 60:.0f} min"
-            axes.plot(days(times), sizes, style, color=INK, label=f"within {allowed}")
+        for (within_s, (times, sizes)), style in zip(sensitivity.items(), (":", "--", "-"), strict=False):
+            axes.plot(days(times), sizes, style, color=INK, label=f"within {within_s / 60:.0f} min")
         low, high = axes.get_ylim()
         ticks = [step * 10.0**power for power in range(-3, 4) for step in ((1, 2, 5) if high < 300 * low else (1,))]
         axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])

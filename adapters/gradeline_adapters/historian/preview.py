@@ -1,0 +1,69 @@
+"""The tags of an export, learned from its first rows before there is a line file to name them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from gradeline_adapters.historian.layout import NoReadingsError, find_layout
+from gradeline_adapters.historian.reading import ClockText, chunks, columns_of
+from gradeline_adapters.historian.tags import Tags, name_and_unit
+from gradeline_adapters.tabular.numbers import Numbers
+from gradeline_adapters.tabular.sheets import Row, Sheet, open_sheets
+from gradeline_adapters.tabular.times import Times
+from gradeline_models.errors import InputError
+
+_ROWS_A_TAG = 2000
+
+
+@dataclass(frozen=True)
+class TagPreview:
+    name: str
+    unit: str  # as the file spells it; empty if it does not
+    typical: float
+    interval_s: float | None
+
+
+def preview(paths: Sequence[Path], encoding: str | None = None) -> list[TagPreview]:
+    """Every tag that has a number, in the order of the files."""
+    found: dict[str, TagPreview] = {}
+    for path in paths:
+        tags: list[TagPreview] = []
+        causes = []
+        with open_sheets(path, encoding) as sheets:
+            for sheet in sheets:
+                try:
+                    tags += _tags_in(sheet)
+                except NoReadingsError as error:
+                    causes.append(str(error))
+        if not tags:
+            raise InputError("\n".join(causes) or f"{path}: there is not one number in it")
+        for tag in tags:
+            found.setdefault(tag.name.casefold(), tag)
+    return list(found.values())
+
+
+def _tags_in(sheet: Sheet) -> Iterator[TagPreview]:
+    layout = find_layout(sheet, Tags((), {}))
+    tag_at = layout.channels[0].tag_at
+    rows = chain.from_iterable(chunks(sheet, layout))
+    groups: defaultdict[str, list[Row]] = defaultdict(list)
+    for row in islice(rows, _ROWS_A_TAG) if tag_at is None else rows:  # a long file may be sorted by tag
+        name = "" if tag_at is None else "".join(row[1][tag_at : tag_at + 1])
+        if len(groups[name]) < _ROWS_A_TAG:
+            groups[name].append(row)
+    for name, own in groups.items():
+        columns, lines = columns_of(own, layout.width), [line for line, _ in own]
+        for channel in layout.channels:
+            bare, unit = name_and_unit(name or channel.name)
+            values = Numbers(sheet.name).read(name, columns[channel.at], lines)
+            times, _ = Times(sheet.name, UTC).read(ClockText(channel.clock).cells(columns), lines)
+            if bare and not bare.startswith("$RT_") and np.isfinite(values).any():
+                steps = np.diff(np.unique(times[np.isfinite(times + values)]))
+                unit = unit or (channel.unit if channel.unit_at is None else columns[channel.unit_at][0])
+                interval_s = round(float(np.median(steps)), 3) if len(steps) else None
+                yield TagPreview(bare, unit, float(np.nanmedian(values)), interval_s)

@@ -63,6 +63,9 @@ SHAPES = {
     "set point beside": f"time,PT-000.SP,PT-000,old/FT-IN,FT-IN\n{T0},1,4000.5,1,1800\n{T1},1,4001,1,1803\n",
     "date and time": "Date;Time;PT-000;FT-IN\n19.03.2026;08:15:30;4000,5;1800\n;08:15:32;4001;1803\n",
     "two clocks": f"Local,UTC,PT-000,FT-IN\n2026-03-19 09:15:30,{T0},4000.5,1800\n2026-03-19 09:15:32,{T1},4001,1803",
+    "serial day and time": "Date,Time,PT-000,FT-IN\n46100,08:15:30,4000.5,1800\n46100,0.34412037,4001,1803\n",
+    "other dates and states": f"time,PT-000,Calibrated,FT-IN,Status\n{T0},4000.5,2025-01-13,1800,Run\n"
+    f"{T1},4001,2025-01-13,1803,Run\n",
     "ignition": '"#NAMES"\nt_stamp,PT-000,FT-IN\n"#TYPES"\ndate,F,F\n"#ROWS","2"\n'
     "1773908130000,4000.5,1800\n1773908132000,4001,1803\n",
     "long": long("Data Source,Time,Value", "{tag},{time},{value}"),
@@ -161,6 +164,15 @@ def test_what_is_skipped_is_reported(read):
 )
 def test_bad_quality_is_no_reading(read, shape, heading, good, bad, options):
     assert read(shape.format(heading, T0, good, T1, bad), **options) == {"FT-IN": [(0, 5), (2, None)]}
+
+
+def test_one_quality_column_speaks_for_its_whole_row(read):
+    assert read(f"time,PT-000,FT-IN,Quality\n{T0},1,2,Good\n{T1},0,0,Bad\n")["PT-000"] == [(0, 1), (2, None)]
+
+
+def test_an_export_may_start_in_a_long_outage(read):
+    rows = [f"{datetime.fromtimestamp(START + n, UTC)},{'No Data' if n < 400 else 5}\n" for n in range(401)]
+    assert read("time,FT-IN\n" + "".join(rows))["FT-IN"][-2:] == [(399, None), (400, 5)]
 
 
 def test_an_outage_marker_ends_every_tag(read):

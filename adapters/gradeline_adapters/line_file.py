@@ -36,7 +36,7 @@ def read_profile(path: Path, decimal: DecimalMark | None = None) -> dict[str, li
     """The keys of a line file's profile."""
     columns = {"km": (_DISTANCES, _KILOMETRES), "elevation_m": (_HEIGHTS, _METRES)}
     spellings = {
-        name: [f"{word}{unit}" for word in words for unit in ("", *units)] for name, (words, units) in columns.items()
+        name: [f"{word}{unit}" for unit in ("", *units) for word in words] for name, (words, units) in columns.items()
     }
     spellings["km"] += ["mile", "miles", "milepost"]
     table = read_table(path, spellings, decimal=decimal, positional=True)

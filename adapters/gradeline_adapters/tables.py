@@ -123,7 +123,7 @@ def read_table(
         if positional and missing and (unnamed := _unnamed_header(rows, required, places)):
             header, places = unnamed, {name: [index] for index, name in enumerate(required)}
         elif missing or not places:
-            wanted = "; ".join(" or ".join(dict.fromkeys(spellings[name])) for name in missing or columns)
+            wanted = "; ".join(" or ".join(list(dict.fromkeys(spellings[name]))[:5]) for name in missing or columns)
             seen = f"line {header[0]} has {', '.join(filter(None, header[1]))[:200]}"
             raise InputError(f"{sheet.name}: no column is headed {wanted} ({seen})")
         if any(other is not sheet and found.keys() == places.keys() for other, _, found in headers):
@@ -194,4 +194,4 @@ def _table(sheet: Sheet, header: Row, places: dict[str, int], rows: list[Row], d
 
 def _is_units(cells: list[str], below: list[str], places: Collection[int]) -> bool:
     over_numbers = [cells[index] for index in places if is_number(below[index])]
-    return not any(map(is_number, cells)) and any(plain(cell) not in _NO_VALUE for cell in over_numbers)
+    return not any(map(is_number, cells)) and any(plain(cell) not in _NO_VALUE or "-" in cell for cell in over_numbers)

@@ -12,13 +12,14 @@ from gradeline.alarm import Alarm, alarm_from
 from gradeline_adapters.recordings import Recording
 from gradeline_models.arrays import Floats
 from gradeline_models.detection.monitor import Monitor
-from gradeline_models.detection.results import Finding, Status
+from gradeline_models.detection.results import Finding, LineState, Status
 from gradeline_models.frames import Aligner
 from gradeline_models.injection import Injection, is_loss
 from gradeline_models.line import Line
 
 _MOST_STATUSES = 1000
 _SHORTEST_STEP_S = 60.0
+_GAP_SCANS = 5
 _LEAST_FLOW = 0.1  # of the nominal, for a leak to be injected
 
 
@@ -35,10 +36,38 @@ class InjectedLeak(BaseModel):
     alarm_id: str | None = None
 
 
+class Watched:
+    """The monitor's status at even steps through a recording, and from that the time in each state."""
+
+    def __init__(self, line: Line, recording: Recording) -> None:
+        self.statuses: list[Status] = []
+        self.seconds_in: dict[LineState, float] = {}
+        self.due = self._newest = recording.start
+        self._step_s = max((recording.end - recording.start) / _MOST_STATUSES, _SHORTEST_STEP_S)
+        self._gap_s = max(_SHORTEST_STEP_S, _GAP_SCANS * max(line.scan_s or 0, recording.scan_s))
+        self._uncounted_s = 0.0
+
+    def follow(self, times: Floats, monitor: Monitor) -> None:
+        steps, self._newest = np.diff(times, prepend=self._newest), float(times[-1])
+        self._count("blind", float(steps[steps > self._gap_s].sum()))
+        self._uncounted_s += float(steps[steps <= self._gap_s].sum())
+        if self._newest >= self.due:
+            self.sample(monitor)
+
+    def sample(self, monitor: Monitor) -> None:
+        self.statuses.append(monitor.status())
+        self._count(self.statuses[-1].state, self._uncounted_s)
+        self.due, self._uncounted_s = self._newest + self._step_s, 0.0
+
+    def _count(self, state: LineState, seconds: float) -> None:
+        if seconds:
+            self.seconds_in[state] = self.seconds_in.get(state, 0.0) + seconds
+
+
 @dataclass(frozen=True)
 class Replay:
     alarms: list[Alarm]
-    statuses: list[Status]  # at even steps through the recording, and at its end
+    watched: Watched
     injected: list[InjectedLeak]
     injections: dict[str, Injection]  # by the id of the alarm that each raised
 
@@ -53,27 +82,24 @@ def replay(
     """Each leak is tried on its own from `leaks_at`, or else from the first steady moment in the second half."""
     monitor, span_s = Monitor(line), recording.end - recording.start
     findings: dict[int, Finding] = {}
-    statuses: list[Status] = []
+    watched = Watched(line, recording)
     injections: list[Injection] = []
     due = math.inf if not leaks else recording.start + span_s / 2 if leaks_at is None else leaks_at
-    step_s, status_at = max(span_s / _MOST_STATUSES, _SHORTEST_STEP_S), recording.start
     for times, values in _frames(line, recording):
         while len(times):
             if times[0] > due and (started := _inject(monitor, leaks, due, steady_only=leaks_at is None)):
                 injections, due = started, math.inf
             running = [injection for injection in injections if injection.running]
             cut = times[0] + _SHORTEST_STEP_S if running or times[0] > due else due
-            count = max(int(np.searchsorted(times, min(cut, status_at), "right")), 1)
+            count = max(int(np.searchsorted(times, min(cut, watched.due), "right")), 1)
             findings.update({finding.number: finding for finding in monitor.feed(times[:count], values[:count])})
             for injection in running:
                 injection.feed(times[:count], values[:count], monitor)
-            now, times, values = float(times[count - 1]), times[count:], values[count:]
-            if now >= status_at:
-                statuses.append(monitor.status())
-                status_at = now + step_s
-            progress((now - recording.start) / (span_s or 1))
-    statuses.append(monitor.status())
-    result = Replay([alarm_from(line, findings[number]) for number in sorted(findings)], statuses, list(leaks), {})
+            watched.follow(times[:count], monitor)
+            progress((times[count - 1] - recording.start) / (span_s or 1))
+            times, values = times[count:], values[count:]
+    watched.sample(monitor)
+    result = Replay([alarm_from(line, findings[number]) for number in sorted(findings)], watched, list(leaks), {})
     for index, injection in enumerate(injections):
         _record_outcome(line, result, index, injection)
     result.alarms.sort(key=lambda alarm: alarm.raised_at)

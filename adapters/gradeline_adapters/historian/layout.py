@@ -83,6 +83,9 @@ def _first_reading(rows: list[Row], kinds: Sequence[TimeKind]) -> int | None:
         for at in sorted(timed[index]):
             goes_on = sum(at in others for others in below) >= len(below) // 2
             numbers = any(is_number(cell) for other, cell in enumerate(cells) if other != at)
+            numbers |= (
+                len(cells) > 1 and sum(at in others for others in below) == 10
+            )  # an export may start in an outage
             headed = index + 1 < len(rows) and _is_heading(rows[index + 1][1], timed[index + 1])
             titled = index > 0 and _is_heading(rows[index - 1][1], timed[index - 1])
             if goes_on and numbers and not (headed and any(timed[index + 2 :]) and not titled):
@@ -171,7 +174,8 @@ class _Head:
             beside = [other for other in (at + 1, at - 1) if 0 <= other < len(kinds)]
             free = [other for other in (*beside, *range(len(kinds))) if other not in self._clock_columns]
             hours = [o for o in free if kinds[o] == "clock" or (kinds[o] is None and _HOUR.fullmatch(names[o]))]
-            hour = hours[0] if hours and kinds[at] == "date" else None
+            days = kinds[at] == "date" or all(re.fullmatch(r"\d{5}|\d{8}", cell) for cell in self._cells[at])
+            hour = hours[0] if hours and days else None
             fraction = next((other for other in free if _MILLISECONDS.fullmatch(names[other])), None)
             self._clock_columns |= {column for column in (at, hour, fraction) if column is not None}
             if kinds[at] == "date" and hour is None and any(kinds[other] == "moment" for other in beside):
@@ -180,7 +184,12 @@ class _Head:
             clocks.append(Clock(at, hour, fraction, bool(utc)))
         if not clocks:
             raise NoReadingsError(f"{self._sheet.name}: no column holds dates and times")
-        return clocks
+        moving = [c for c in clocks if c.time_of_day_at is not None or not self._stands_still(c.at)]
+        return moving or clocks
+
+    def _stands_still(self, at: int) -> bool:
+        """Such as a date of calibration in every row."""
+        return len(self._cells[at]) > 1 and len(set(self._cells[at])) == 1
 
     def _clock_for(self, at: int | None = None) -> Clock:
         """The nearest to the left, or to the right where times end the row. Of several side by side, the surest."""
@@ -195,11 +204,8 @@ class _Head:
         return max(clocks, key=lambda c: (c.utc or bool(offset.search(self._cells[c.at][0])), -c.at))
 
     def _unit_of(self, at: int, name: str = "") -> str:
-        """Beside the name or the heading, or in a row of its own."""
-        stated = [
-            name_and_unit(name)[1],
-            split_unit(self._heading[at])[1] if not name or name != self._heading[at] else "",
-        ]
+        """In a row of its own, or beside a heading other than the tag's name."""
+        stated = [] if name == self._heading[at] else [split_unit(self._heading[at])[1]]
         near = self._above[: self._above.index(self._heading) + 3] if self._above else []
         return next((unit for unit in (*stated, *(cells[at] for cells in near)) if is_unit(unit)), "")
 
@@ -273,10 +279,14 @@ class _Head:
         return channels
 
     def _quality_of(self, labels: list[str], name: str, value_at: int) -> tuple[int | None, QualityScheme | None]:
-        """A column headed with the tag and a word for quality, or with that word alone right after the values."""
+        """Headed with the tag and a word for quality; or with that word alone, after each value or once for the row."""
         for at, label in enumerate(labels):
-            for heading in (plain(label), self._names[at]):
-                match = re.fullmatch(f"(.*?)({_QUALITY})", heading)
-                if match and (match[1] == plain(name_and_unit(name)[0]) or (not match[1] and at == value_at + 1)):
-                    return at, _SCHEMES.get(match[2])
-        return None, None
+            match = re.fullmatch(f"(.+?)({_QUALITY})", plain(label))
+            if match and match[1] == plain(name_and_unit(name)[0]):
+                return at, _SCHEMES.get(match[2])
+        bare = [at for at, heading in enumerate(self._names) if re.fullmatch(_QUALITY, heading)]
+        if len(bare) > 1:
+            bare = [at for at in bare if at == value_at + 1]
+        elif sum(map(self._is_tag, labels)) > 1:
+            bare = [at for at in bare if self._names[at] != "status"]  # that may be a pump's
+        return (bare[0], _SCHEMES.get(self._names[bare[0]])) if bare else (None, None)

@@ -12,11 +12,11 @@ from gradeline_adapters.historian.options import ReadOptions
 from gradeline_adapters.historian.quality import is_good
 from gradeline_adapters.historian.repeated_hour import RepeatedHours
 from gradeline_adapters.historian.spool import BLANK, Series
-from gradeline_adapters.historian.tags import Tags, is_unit, name_and_unit, unit_named
+from gradeline_adapters.historian.tags import Tags, is_unit, unit_named
 from gradeline_adapters.tabular.names import plain
 from gradeline_adapters.tabular.numbers import Numbers, is_number
 from gradeline_adapters.tabular.sheets import Row, Sheet
-from gradeline_adapters.tabular.times import Times, without_clock
+from gradeline_adapters.tabular.times import Times, clock_part, date_part
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 
@@ -75,12 +75,12 @@ class ClockText:
     def cells(self, columns: _Columns) -> Sequence[str]:
         if self._clock.time_of_day_at is None:
             return columns[self._clock.at]
-        days = {cell: without_clock(cell) for cell in set(columns[self._clock.at])}
+        days = {cell: date_part(cell) for cell in set(columns[self._clock.at])}
         joined = []
         for day, hour in zip(columns[self._clock.at], columns[self._clock.time_of_day_at], strict=True):
-            if ":" in hour or hour.isdecimal():
+            if clock := clock_part(hour):
                 self._day = days[day] or self._day  # a log sheet states the date once a day
-                joined.append(f"{self._day} {hour}:00" if hour.isdecimal() else f"{self._day} {hour}")
+                joined.append(f"{self._day} {clock}")
             else:
                 joined.append(f"{day} {hour or '?'}" if day else hour)
         return joined
@@ -246,7 +246,7 @@ class _Pass:
         cells, own_lines = pick(channel.at), lines if len(rows) == len(lines) else [lines[row] for row in rows]
         values = self._numbers.read(column, cells, own_lines)
         missing = np.flatnonzero(np.isnan(values)).tolist()
-        stated = name_and_unit(name)[1] or channel.unit
+        stated = self._tags.unit_in(name) or channel.unit
         if channel.unit_at is None:
             values = self._to_si(column, stated, values)
         else:

@@ -96,6 +96,10 @@ class Tags:
     def is_exact(self, name: str) -> bool:
         return _folded(name) in self._exact or _folded(name_and_unit(name)[0]) in self._exact
 
+    def unit_in(self, name: str) -> str:
+        """None is read into a tag such as MAIN_PA."""
+        return "" if _folded(name) in self._exact else name_and_unit(name)[1]
+
     def find(self, name: str) -> int | None:
         """The column of frames: by the whole name, then without unit and attribute, then without a leading path."""
         names = [name, name_and_unit(name)[0], split_unit(name)[0]]

@@ -77,8 +77,17 @@ def time_kind(cell: str) -> TimeKind | None:
     return None if math.isnan(_from_number(cell)[0]) else "number"
 
 
-def without_clock(cell: str) -> str:
+def date_part(cell: str) -> str:
+    if cell.isdecimal() and time_kind(cell) == "number":
+        return f"{_EPOCH + timedelta(seconds=_from_number(cell)[0]):%Y-%m-%d}"
     return _CLOCK.sub("", cell).rstrip("T ")
+
+
+def clock_part(cell: str) -> str | None:
+    """A time of day from 8:15, from a whole hour, or from Excel's share of a day."""
+    if re.fullmatch(r"0[.,]\d+", cell):
+        return str(timedelta(seconds=round(float(cell.replace(",", ".")) * _DAY_S, 1)))
+    return f"{cell}:00" if cell.isdecimal() else cell if ":" in cell else None
 
 
 def _offset(text: str) -> float | None:

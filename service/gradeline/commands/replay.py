@@ -60,7 +60,7 @@ def command(
             from gradeline.reports.replay import replay_report
 
             page = replay_report(described, recording, result, [path.name for path in data], zone or UTC)
-    if (state := result.statuses[-1].state) in ("learning", "blind"):
+    if (state := result.watched.statuses[-1].state) in ("learning", "blind"):
         print(f"The line was {state} when the data ended: no alarm does not mean no leak.", file=sys.stderr)
     if as_json:
         injected = {"injected": [leak.model_dump(mode="json") for leak in result.injected]} if leaks else {}

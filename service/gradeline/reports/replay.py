@@ -31,7 +31,7 @@ def replay_report(line: Line, recording: Recording, result: Replay, files: Seque
     simulated = [alarm for alarm in losses if alarm.id in result.injections]
     others = [alarm for alarm in result.alarms if alarm.kind not in ("leak", "tap")]
     trends = _trends(line, recording, recording.start, recording.end, None)
-    sensitivity = _sensitivity(line, result.statuses)
+    sensitivity = _sensitivity(line, result.watched.statuses)
     return render(
         "replay.html",
         line=line,
@@ -42,12 +42,12 @@ def replay_report(line: Line, recording: Recording, result: Replay, files: Seque
         alarms=sorted([*losses, *others[:_MOST_ALARMS]], key=lambda alarm: alarm.raised_at),
         unlisted=max(len(others) - _MOST_ALARMS, 0),
         injected=[(leak, next((a for a in simulated if a.id == leak.alarm_id), None)) for leak in result.injected],
-        states=_time_in_states(recording, result),
+        states=result.watched.seconds_in,
         sensitivity={within_s: np.nanpercentile(sizes, [50, 90]) for within_s, (_, sizes) in sensitivity.items()},
         sensitivity_plot=_sensitivity_plot(sensitivity, recording, zone),
         profile=profile_plot(line, real),
         trends=trend_plot(line, trends, [alarm.raised_at.timestamp() for alarm in real], [], zone),
-        instruments=zip(line.instruments, recording.summaries, result.statuses[-1].instruments, strict=True),
+        instruments=zip(line.instruments, recording.summaries, result.watched.statuses[-1].instruments, strict=True),
         faults=Counter(alarm.tag for alarm in others),
         incidents={
             alarm.id: _incident(line, recording, alarm, result.injections.get(alarm.id), zone)
@@ -70,19 +70,6 @@ def _incident(line: Line, recording: Recording, alarm: Alarm, leak: Injection | 
     start = max((alarm.onset_at or alarm.raised_at).timestamp() - around_s, recording.start)
     end = min(alarm.raised_at.timestamp() + around_s, leak.until if leak else recording.end)
     return describe_incident(line, alarm, _trends(line, recording, start, end, leak), [], zone)
-
-
-def _time_in_states(recording: Recording, result: Replay) -> dict[str, float]:
-    """Blind time is that of the coverage alarms, which also span gaps; the rest is shared out as it was sampled."""
-    span_s, blind_s, covered = recording.end - recording.start, 0.0, recording.start
-    for alarm in result.alarms:
-        if alarm.kind == "coverage":
-            start = max((alarm.onset_at or alarm.raised_at).timestamp(), covered)
-            covered = max(alarm.ended_at.timestamp() if alarm.ended_at else recording.end, start)
-            blind_s += covered - start
-    seen = Counter(status.state for status in result.statuses if status.state != "blind")
-    states: dict[str, float] = {state: (span_s - blind_s) * count / seen.total() for state, count in seen.most_common()}
-    return states | ({"blind": blind_s if seen else span_s} if blind_s or not seen else {})
 
 
 def _sensitivity(line: Line, statuses: Sequence[Status]) -> dict[float, Trend]:

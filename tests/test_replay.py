@@ -1,0 +1,154 @@
+import json
+import re
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from gradeline.alarm import Alarm
+from gradeline.cli import build_app
+from gradeline.reports.incident import incident_report
+from gradeline.reports.plots import outline
+from gradeline_adapters.line_file import load_line
+from gradeline_adapters.recordings import write_recording
+from gradeline_models.errors import InputError
+from gradeline_models.line import Instrument
+from tests.support.recordings import START, record
+
+ANSWERS = ["--diameter-mm", 530, "--wall-mm", 8, "--density", 855, "--viscosity", 14]
+
+
+def run(*arguments):
+    return CliRunner().invoke(build_app(arguments[0]), list(map(str, arguments)), catch_exceptions=False)
+
+
+def losses(result):
+    return [alarm for alarm in json.loads(result.stdout)["alarms"] if alarm["kind"] in ("leak", "tap")]
+
+
+@pytest.fixture(scope="module")
+def export(examples):
+    """Simulated, with a leak of 22.5 m³/h at km 37 from 08:47."""
+    return [examples / "historian-export.csv", "--timezone", "Europe/Kyiv", "--json"]
+
+
+def test_from_a_messy_export_to_a_report(examples, export, tmp_path):
+    plain = run("replay", examples / "crude.toml", *export)
+    (leak,) = losses(plain)
+    assert leak["km"] == pytest.approx(37, abs=1) and leak["raised_at"].startswith("2026-03-17T06:47")
+    assert "I/O Timeout (45)" in plain.stderr
+
+    injecting = ["--inject", "2%@20", "--inject", "0.001", "--report", tmp_path / "r.html"]
+    result = run("replay", examples / "crude.toml", *export, *injecting)
+    simulated, real = losses(result)
+    caught, tiny = json.loads(result.stdout)["injected"]
+    assert real == leak
+    assert (simulated["km"], simulated["rate_m3h"]) == (pytest.approx(20, abs=1.5), pytest.approx(30, rel=0.15))
+    assert simulated["summary"].startswith("Simulated") and simulated["id"] == caught["alarm_id"]
+    assert 0 < caught["seconds_to_alarm"] < 60
+    assert (tiny["outcome"], tiny["alarm_id"]) == ("not caught before a real alarm", None)
+    page = (tmp_path / "r.html").read_text("utf-8")
+    for words in ("1 loss alarm.", "Incident of 2026-03-17 08:47", "Simulated incident", "I/O Timeout", "<svg"):
+        assert words in page
+    assert not re.search(r'<script|src=|href="(?!#)|url\((?!#)', page)
+
+
+def test_a_report_does_not_pass_off_blindness_as_health(crude, examples, tmp_path):
+    times, values = record(crude, 1500)
+    with (tmp_path / "data.csv").open("w") as file:
+        write_recording(file, crude, zip(times + 7200 * (times > START + 1200), values, strict=True))
+    run("replay", examples / "crude.toml", tmp_path / "data.csv", "--report", tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "proves little" in page and re.search(r"Blind</dt><dd>2 h", page)
+
+
+def test_an_injection_stops_when_the_flow_does(crude, examples, tmp_path):
+    with (tmp_path / "data.csv").open("w") as file:
+        write_recording(file, crude, zip(*record(crude, 1500, pump=[{"at_s": 1200, "to": 0.7}]), strict=True))
+    at = datetime.fromtimestamp(START + 1000, UTC).isoformat()
+    result = run(
+        "replay", examples / "crude.toml", tmp_path / "data.csv", "--json", "--inject", "0.001", "--inject-at", at
+    )
+    (leak,) = json.loads(result.stdout)["injected"]
+    assert leak["outcome"] == "not caught before the flow changed" and 140 <= leak["watched_s"] <= 300
+    assert datetime.fromisoformat(leak["onset_at"]).timestamp() == START + 1000
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--inject", "big"], "such as 1%@21"),
+        (["--inject", "1@61"], "runs from km 0 to 60"),
+        (["--inject", "1", "--inject-at", "2020-01-01"], "not within the recording"),
+        (["--report", "no/such/folder.html"], "folder that exists"),
+        (["--timezone", "Mars"], "no known zone"),
+        (["--encoding", "cp0"], "no known encoding"),
+        (["--rename", "Tank 3=LT-3"], "no such tag"),
+    ],
+)
+def test_bad_options_are_named(examples, export, arguments, message):
+    with pytest.raises(InputError, match=message):
+        run("replay", examples / "crude.toml", *export, *arguments)
+
+
+def test_a_report_never_overwrites_the_data(examples, tmp_path):
+    (tmp_path / "data.csv").write_text("time,FT-IN\n2026-03-17T08:00Z,1\n")
+    with pytest.raises(InputError, match="overwrite"):
+        run("replay", examples / "crude.toml", tmp_path / "data.csv", "--report", tmp_path / "data.csv")
+
+
+def test_an_incident_report_keeps_text_as_text_from_any_thread(crude):
+    hostile = r"<script>$\x{$"
+    line = crude.model_copy(
+        update={"name": hostile, "instruments": (Instrument(tag=hostile, kind="flow", km=0, unit="m3/h"),)}
+    )
+    raised = datetime.fromtimestamp(START, UTC)
+    alarm = Alarm(id="a", line="x", kind="leak", summary=hostile, raised_at=raised, km=29.5, km_low=28, km_high=31)
+    trends = {hostile: (START + np.arange(-3000.0, 3000), np.append(np.nan, np.ones(5999)))}
+
+    def page(_):
+        return incident_report(line, alarm, trends, [(raised, hostile, hostile)], ZoneInfo("Asia/Baku"))
+
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(page, range(2))
+    assert first == second and "<script" not in first and "2025-06-15 19:06:40" in first
+    assert first.count(r"&lt;script&gt;$\x{$") == 6
+    assert "BV-014" in first and "BV-045" in first and "BV-029" not in first  # that one is inside the interval
+
+
+def test_a_thinned_trend_keeps_its_spike_and_its_gap():
+    times = np.concatenate([np.arange(40_000.0), np.arange(60_000.0, 100_000)])
+    _, values = outline([np.column_stack([times, np.where(times == 777, 9.0, 1.0)])], 0, 100_000)
+    assert len(values) < 1000 and np.nanmax(values) == 9 and np.isnan(values).sum() == 1
+
+
+def test_a_drafted_line_file_finds_the_exports_leak(export, tmp_path):
+    run("init", export[0], "--out", tmp_path / "line.toml", "--length-km", 60, *ANSWERS)
+    line = load_line(tmp_path / "line.toml")
+    assert [item.km for item in line.instruments] == [0, 14, 29, 45, 60, 0, 60]
+    assert ({item.unit for item in line.instruments}, line.scan_s) == ({"bar", "m3/h"}, 2)
+    (leak,) = losses(run("replay", tmp_path / "line.toml", *export))
+    assert leak["km"] == pytest.approx(37, abs=2)
+
+
+def test_a_draft_leaves_open_what_it_cannot_know(tmp_path):
+    rows = [f"{tag};2026-03-17 08:00:0{second};5" for tag in ("PT101", "PT102", 'FT "x"') for second in (0, 5)]
+    (tmp_path / "data.csv").write_text("\n".join(["Tag;Time;Value", *rows]))
+    (tmp_path / "survey.csv").write_text("Chainage, m;Height (ft)\n100000;10\n160000;100\n")
+    arguments = ["init", tmp_path / "data.csv", "--out", tmp_path / "line.toml", "--profile", tmp_path / "survey.csv"]
+    with pytest.raises(InputError, match="give --diameter-mm, --wall-mm, --density, --viscosity"):
+        run(*arguments)
+    assert "Fill in the km or unit of PT101" in run(*arguments, *ANSWERS, "--unit", "m³/h").stdout
+    with pytest.raises(InputError, match=r"instrument\[1\].km: is missing"):
+        load_line(tmp_path / "line.toml")
+    with pytest.raises(InputError, match="name a new file"):
+        run(*arguments, *ANSWERS)
+    text = (tmp_path / "line.toml").read_text("utf-8")
+    (tmp_path / "line.toml").write_text(
+        re.sub("# unit =.*", 'unit = "bar"', re.sub("# km =  FILL.*", "km = 100", text)), "utf-8"
+    )
+    line = load_line(tmp_path / "line.toml")
+    assert (line.tags[2], line.profile.km, line.profile.elevation_m) == ('FT "x"', (100, 160), (3.048, 30.48))

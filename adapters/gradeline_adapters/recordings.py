@@ -137,10 +137,14 @@ def _read_file(
     return notes + [f"Skipped {cause}" for cause in foreign]
 
 
+def inert(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a cell as a formula."""
+    return f"'{text}" if text.lstrip().startswith(tuple("=+-@'")) else text
+
+
 def write_recording(target: TextIO, line: Line, frames: Iterable[tuple[float, Floats]]) -> None:
     writer = csv.writer(target, lineterminator="\n")
-    # An apostrophe keeps a spreadsheet from running a tag as a formula.
-    writer.writerow(["time", *("'" + tag if tag[0] in "=+-@'" else tag for tag in line.tags)])
+    writer.writerow(["time", *map(inert, line.tags)])
     for time, values in frames:
         readings = [item.from_si(value) for item, value in zip(line.instruments, values.tolist(), strict=True)]
         stamp = datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds")

@@ -4,7 +4,16 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from gradeline.alarm import Alarm
 from gradeline_adapters.line_file import load_line
@@ -25,8 +34,10 @@ def revealed(value: str | Secret) -> str:
     return value if isinstance(value, str) else value.reveal()
 
 
-def _without_password(address: str | Secret) -> str | Secret:
-    if isinstance(address, str) and "://" in address and (urlsplit(address).password or "password=" in address):
+def _text_or_secret(address: object, info: ValidationInfo) -> str | Secret:
+    if not isinstance(address, str):
+        return Secret.model_validate(address, context=info.context)
+    if "://" in address and (urlsplit(address).password or "password=" in address):
         raise ValueError('a password is not written here; give the whole URL as {env = "NAME"} or {file = "path"}')
     return address
 
@@ -36,7 +47,7 @@ def _is_url(address: str | Secret) -> str | Secret:
     return address
 
 
-Address = Annotated[str | Secret, AfterValidator(_without_password)]
+Address = Annotated[str | Secret, BeforeValidator(_text_or_secret)]
 Url = Annotated[Address, AfterValidator(_is_url)]
 
 

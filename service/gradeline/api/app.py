@@ -8,7 +8,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import JSONResponse
 from sqlalchemy.exc import OperationalError, TimeoutError
 
-from gradeline.api import alarms, health, lines, receivers, samples
+from gradeline.api import alarms, health, lines, receivers, reports, samples
 from gradeline.api.access import viewers
 from gradeline.api.body_limit import BodyLimit
 from gradeline.life_cycle import RefusedError
@@ -26,7 +26,7 @@ def create_app(runtime: Runtime) -> FastAPI:
         lifespan=lambda _: runtime.running(),
     )
     app.state.runtime = runtime
-    for router in (lines.router, alarms.router, receivers.router):
+    for router in (lines.router, alarms.router, receivers.router, reports.router):
         app.include_router(router, prefix="/api/v1", dependencies=[viewers])
     app.include_router(samples.router, prefix="/api/v1")
     app.include_router(health.router)

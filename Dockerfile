@@ -1,0 +1,17 @@
+FROM python:3.11-slim AS build
+WORKDIR /source
+COPY . .
+RUN python -m venv /opt/gradeline && /opt/gradeline/bin/pip install --no-cache-dir --constraint constraints.txt .
+
+FROM python:3.11-slim
+COPY --from=build /opt/gradeline /opt/gradeline
+RUN useradd --uid 10001 --home-dir /data gradeline && install -d -o gradeline /data
+# The installed files are read-only to this user, so compiled kernels are kept with the data.
+ENV PATH=/opt/gradeline/bin:$PATH NUMBA_CACHE_DIR=/data/kernels
+USER 10001
+WORKDIR /data
+VOLUME /data
+EXPOSE 8080
+HEALTHCHECK --start-period=60s CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz', timeout=10)"]
+ENTRYPOINT ["gradeline"]
+CMD ["serve", "/config/service.toml"]

@@ -1,0 +1,47 @@
+groups:
+  - name: gradeline
+    rules:
+      - alert: GradelineDown
+        expr: absent(up{job="gradeline"} == 1)
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "No worker answers, so no line is watched."}
+      - alert: GradelineWorkerDown
+        expr: up{job="gradeline"} == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "Worker {{ $labels.instance }} does not answer."}
+      - alert: GradelineLossOpen
+        expr: max by (line) (gradeline_open_alarms{kind=~"leak|tap"}) > 0
+        labels: {severity: critical}
+        annotations: {summary: "Liquid is leaving line {{ $labels.line }}."}
+      - alert: GradelineLineBlind
+        expr: gradeline_line_state{state="blind"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Leaks cannot be detected on line {{ $labels.line }}."}
+      - alert: GradelineLineUnwatched
+        expr: min(gradeline_unwatched_lines) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Some lines have no worker."}
+      - alert: GradelinePartFailing
+        expr: gradeline_part_up == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations: {summary: "The service's {{ $labels.part }} is failing; see /healthz."}
+      - alert: GradelineSourceDown
+        expr: gradeline_source_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "Source {{ $labels.source }} is not connected."}
+      - alert: GradelineReceiverFailing
+        expr: min by (receiver) (gradeline_receiver_up) == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations: {summary: "Receiver {{ $labels.receiver }} is not taking alarms."}
+      - alert: GradelineSamplesUnused
+        expr: increase(gradeline_samples_total{outcome=~"late|wrong_clock|overflow"}[5m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "Samples keep being {{ $labels.outcome }}."}

@@ -1,0 +1,69 @@
+"""Reports to print, and exports for spreadsheets."""
+
+from collections.abc import Iterator
+from datetime import tzinfo
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query
+from fastapi.responses import HTMLResponse, StreamingResponse
+
+from gradeline.api.common import AlarmId, Filter, Moment, Service, alarm_with, line_named
+from gradeline.api.samples import Period
+from gradeline.reports.exports import alarms_csv, history_csv
+from gradeline.reports.incident import incident_report
+from gradeline.reports.monthly import monthly_report
+from gradeline.store import audit
+from gradeline.store.journal import TIME, VALUE
+from gradeline_adapters.tabular.times import zone_named
+
+router = APIRouter()
+_BEFORE_S, _AFTER_S, _LONGEST_S = 1800, 3600, 86_400
+
+
+class CsvResponse(StreamingResponse):
+    media_type = "text/csv"
+
+
+def _zone(timezone: Annotated[str, Query(max_length=64)] = "UTC") -> tzinfo:
+    return zone_named(timezone)
+
+
+Zone = Annotated[tzinfo, Depends(_zone)]
+
+
+@router.get("/alarms/{alarm_id}/report", response_class=HTMLResponse)
+def get_incident_report(runtime: Service, alarm_id: AlarmId, zone: Zone) -> str:
+    alarm = alarm_with(runtime, alarm_id)
+    line, raised = line_named(runtime, alarm.line), alarm.raised_at.timestamp()
+    start = max((alarm.onset_at or alarm.raised_at).timestamp() - _BEFORE_S, raised - _LONGEST_S)
+    samples = {tag: runtime.engine.history.read(tag, start, raised + _AFTER_S) for tag in line.tags}
+    events = audit.newest(runtime.database, None, alarm_id=alarm.id)
+    timeline = [
+        (event.at, event.actor, f"{event.action.replace('_', ' ').capitalize()}. {event.note}") for event in events
+    ]
+    return incident_report(line, alarm, {tag: (s[:, TIME], s[:, VALUE]) for tag, s in samples.items()}, timeline, zone)
+
+
+@router.get("/reports/monthly", response_class=HTMLResponse)
+def get_monthly_report(
+    runtime: Service, month: Annotated[str, Query(pattern="^2[0-9]{3}-(0[1-9]|1[0-2])$")], zone: Zone
+) -> str:
+    """`month` is written 2026-03."""
+    return monthly_report(runtime.database, runtime.board.lines.values(), int(month[:4]), int(month[5:]), zone)
+
+
+@router.get("/exports/alarms.csv", response_class=CsvResponse)
+def export_alarms(
+    runtime: Service, line: Filter = None, start: Moment | None = None, end: Moment | None = None
+) -> CsvResponse:
+    period = (start.timestamp() if start else None, end.timestamp() if end else None)
+    return _download("alarms.csv", alarms_csv(runtime.database, line, period))
+
+
+@router.get("/lines/{name}/history.csv", response_class=CsvResponse)
+def export_history(runtime: Service, name: str, period: Period) -> CsvResponse:
+    return _download("history.csv", history_csv(runtime.engine.history, line_named(runtime, name), *period))
+
+
+def _download(name: str, pieces: Iterator[str]) -> CsvResponse:
+    return CsvResponse(pieces, headers={"Content-Disposition": f'attachment; filename="{name}"'})

@@ -1,0 +1,48 @@
+"""Alarms and history as CSV, a piece at a time."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+
+from gradeline.alarm import Alarm
+from gradeline.store import alarm_queries
+from gradeline.store.database import Database
+from gradeline.store.history import History
+from gradeline.store.journal import TIME, VALUE
+from gradeline_adapters.recordings import inert
+from gradeline_models.line import Line
+
+_BOM = "\ufeff"  # without it, Excel takes UTF-8 for a legacy code page
+_ALARMS_A_PIECE = 500
+_PIECE_S = 3 * 3600
+_ALARM_COLUMNS = [*(name for name in Alarm.model_fields if name != "evidence"), "state"]
+
+
+def alarms_csv(database: Database, line: str | None, period: tuple[float | None, float | None]) -> Iterator[str]:
+    yield _BOM + _text([_ALARM_COLUMNS])
+    before = None
+    while rows := alarm_queries.newest(database, _ALARMS_A_PIECE, before, period=period, line=line):
+        alarms = [Alarm.model_validate_json(row.document).model_dump(mode="json") for row in rows]
+        yield _text([alarm[column] for column in _ALARM_COLUMNS] for alarm in alarms)
+        before = rows[-1].position
+
+
+def history_csv(history: History, line: Line, start: float, end: float) -> Iterator[str]:
+    """One row a sample, in the instrument's unit, as `replay` reads it."""
+    yield _BOM + _text([("time", "tag", "value")])
+    while start < end:
+        until = min(start + _PIECE_S, end)
+        rows = [(t, tag, v) for tag in line.tags for t, v in history.read(tag, start, until)[:, [TIME, VALUE]].tolist()]
+        rows.sort(key=lambda row: row[0])
+        yield _text(
+            (datetime.fromtimestamp(t, UTC).isoformat(), tag, "Bad" if math.isnan(v) else v) for t, tag, v in rows
+        )
+        start = until
+
+
+def _text(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows([inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    return text.getvalue()

@@ -1,0 +1,111 @@
+"""How the leak detection programme did in a month, in the spirit of API RP 1175."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+from statistics import median
+from typing import get_args
+
+from gradeline.alarm import Alarm
+from gradeline.reports.pages import render
+from gradeline.store import alarm_queries, lines
+from gradeline.store.database import Database
+from gradeline_models.detection.results import Kind
+from gradeline_models.line import Line
+from gradeline_models.units import HOUR_S
+
+Span = tuple[float, float]
+_SPELL_LAG_S = 90.0  # a running watch is written down once a minute
+
+
+@dataclass(frozen=True)
+class KindFigures:
+    kind: str
+    raised: int
+    verdicts: Counter[str | None]
+    unacknowledged: int
+    median_wait_s: float | None
+    longest_wait_s: float | None
+
+
+@dataclass(frozen=True)
+class LineFigures:
+    name: str
+    hours: float  # since the line was first watched
+    unwatched_hours: float
+    blind_hours: float
+    degraded_hours: float
+    availability: dict[str, float]  # by tag, in percent of the time that the line was watched
+
+
+def monthly_report(database: Database, described: Iterable[Line], year: int, month: int, zone: tzinfo) -> str:
+    start = datetime(year, month, 1, tzinfo=zone).timestamp()
+    end = min(datetime(year + month // 12, month % 12 + 1, 1, tzinfo=zone).timestamp(), max(time.time(), start))
+    alarms = alarm_queries.during(database, start, end)
+    raised = [alarm for alarm in alarms if alarm.raised_at.timestamp() >= start]
+    shown_at = alarm_queries.announced_at(database, start, end)
+    spells, of_line = defaultdict(list), defaultdict(list)
+    for name, since, until in lines.spells_before(database, end):
+        spells[name].append((since, end if time.time() - until < _SPELL_LAG_S else until))
+    for alarm in alarms:
+        of_line[alarm.line].append(alarm)
+    return render(
+        "monthly.html",
+        month=f"{year}-{month:02}",
+        period=(start, end),
+        zone=zone,
+        kinds=[_kind_figures(kind, [a for a in raised if a.kind == kind], shown_at) for kind in get_args(Kind)],
+        lines=[line_figures(line, spells[line.name], of_line[line.name], (start, end)) for line in described],
+        losses=[alarm for alarm in raised if alarm.is_loss],
+    )
+
+
+def line_figures(line: Line, spells: Sequence[Span], alarms: Sequence[Alarm], month: Span) -> LineFigures:
+    """Each hour counts once, as the worst of unwatched, blind and degraded."""
+    start, end = max(month[0], min((since for since, _ in spells), default=month[1])), month[1]
+
+    def hours(*groups: Iterable[Span]) -> float:
+        return sum(last - first for first, last in _merged([s for group in groups for s in group], start, end)) / HOUR_S
+
+    def spans(*kinds: Kind, tag: str | None = None) -> list[Span]:
+        return [
+            ((alarm.onset_at or alarm.raised_at).timestamp(), alarm.ended_at.timestamp() if alarm.ended_at else end)
+            for alarm in alarms
+            if alarm.kind in kinds and tag in (None, alarm.tag)
+        ]
+
+    edges = [start, *(edge for span in _merged(spells, start, end) for edge in span), end]
+    gaps, blind = list(zip(edges[::2], edges[1::2], strict=True)), spans("coverage")
+    watched = hours(spells)
+    return LineFigures(
+        line.name,
+        hours=hours([month]),
+        unwatched_hours=hours(gaps),
+        blind_hours=hours(gaps, blind) - hours(gaps),
+        degraded_hours=hours(gaps, blind, spans("instrument", "hydraulic")) - hours(gaps, blind),
+        availability={
+            tag: 100 * (hours([month]) - hours(gaps, blind, spans("instrument", tag=tag))) / watched
+            for tag in (line.tags if watched else ())
+        },
+    )
+
+
+def _kind_figures(kind: str, alarms: Sequence[Alarm], shown_at: dict[str, float]) -> KindFigures:
+    waits = [a.acknowledged_at.timestamp() - shown_at[a.id] for a in alarms if a.acknowledged_at and a.id in shown_at]
+    unacknowledged = sum(not alarm.acknowledged_at and not alarm.out_of_service for alarm in alarms)
+    verdicts = Counter[str | None](alarm.verdict for alarm in alarms)
+    return KindFigures(
+        kind, len(alarms), verdicts, unacknowledged, median(waits) if waits else None, max(waits, default=None)
+    )
+
+
+def _merged(spans: Iterable[Span], start: float, end: float) -> list[Span]:
+    merged: list[Span] = []
+    for first, last in sorted((max(first, start), min(last, end)) for first, last in spans):
+        if merged and first <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(last, merged[-1][1]))
+        elif first < last:
+            merged.append((first, last))
+    return merged

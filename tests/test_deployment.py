@@ -1,0 +1,77 @@
+"""What can be checked of the containers without running them."""
+
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+import yaml
+
+from gradeline.settings import load_settings
+from gradeline_adapters.samples import SourceHealth
+from tests.support.servers import installed
+
+ROOT = Path(__file__).parent.parent
+PANELS = json.loads((ROOT / "deploy/grafana/dashboard.json").read_text("utf-8"))["panels"]
+
+
+def promtool(*arguments, text=None):
+    done = subprocess.run([installed("promtool"), *arguments], input=text, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """With its secrets made, and named where they lie."""
+    for folder in ("deploy", "examples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("secrets"))
+    subprocess.run([tmp_path / "deploy/make-secrets"], check=True)
+    for path in (tmp_path / "deploy/service.toml", tmp_path / "deploy/prometheus.yml"):
+        path.write_text(path.read_text().replace("/run/secrets", "secrets"))
+    return tmp_path
+
+
+def test_everything_that_compose_mounts_exists_and_loads(checkout):
+    compose = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+    assert all((checkout / secret["file"]).is_file() for secret in compose["secrets"].values())
+    for service in compose["services"].values():
+        assert set(service.get("secrets", ())) <= compose["secrets"].keys()
+        for source in (volume.partition(":")[0] for volume in service["volumes"]):
+            assert source in compose["volumes"] or (checkout / source).exists()
+    assert len(load_settings(checkout / "deploy/service.toml")[0].token) == 2
+    promtool("check", "config", checkout / "deploy/prometheus.yml")
+
+
+def test_rules_and_dashboard_ask_only_for_metrics_that_exist(start, leak_frames, tmp_path):
+    worker = start(webhook=[{"name": "hook", "url": "http://127.0.0.1:1", "kinds": []}])
+    worker.runtime.sources["mqtt-1"] = type("Source", (), {"health": SourceHealth()})
+    worker.feed(leak_frames[:420])
+    metrics = worker.api.get("/metrics").text
+    promtool("check", "metrics", text=metrics)
+    queries = [target["expr"] for panel in PANELS for target in panel["targets"]]
+    asked = set(re.findall(r"gradeline_\w+", " ".join(queries) + (ROOT / "deploy/alerts.yml").read_text()))
+    assert asked and asked <= set(re.findall(r"^gradeline_\w+", metrics, re.MULTILINE))
+    rules = [{"record": f"panel_{number}", "expr": query} for number, query in enumerate(queries)]
+    (tmp_path / "panels.yml").write_text(yaml.safe_dump({"groups": [{"name": "panels", "rules": rules}]}))
+    promtool("check", "rules", tmp_path / "panels.yml")
+
+
+def test_the_service_going_down_fires_an_alert(tmp_path):
+    fired = {
+        "exp_labels": {"severity": "critical"},
+        "exp_annotations": {"summary": "No worker answers, so no line is watched."},
+    }
+    case = {
+        "interval": "1m",
+        "input_series": [{"series": 'up{job="gradeline"}', "values": "1 1 0 0 0"}],
+        "alert_rule_test": [
+            {"eval_time": "1m", "alertname": "GradelineDown", "exp_alerts": []},
+            {"eval_time": "4m", "alertname": "GradelineDown", "exp_alerts": [fired]},
+        ],
+    }
+    (tmp_path / "test.yml").write_text(
+        yaml.safe_dump({"rule_files": [str(ROOT / "deploy/alerts.yml")], "tests": [case]})
+    )
+    promtool("test", "rules", tmp_path / "test.yml")

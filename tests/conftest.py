@@ -58,8 +58,10 @@ def database(request, tmp_path):
 
 
 @pytest.fixture
-def start(crude, tmp_path):
-    """Makes workers that run only when told to; all are closed afterwards."""
+def start(crude, tmp_path, request):
+    """Makes workers that run only when told to; all are closed afterwards, before their database goes."""
+    for name in {"database", "postgresql"}.intersection(request.fixturenames):
+        request.getfixturevalue(name)
     workers = []
 
     def start(database=str(tmp_path / "test.db"), lines=(crude,), **settings):

@@ -51,7 +51,7 @@ def test_rules_and_dashboard_ask_only_for_metrics_that_exist(start, leak_frames,
     metrics = worker.api.get("/metrics").text
     promtool("check", "metrics", text=metrics)
     queries = [target["expr"] for panel in PANELS for target in panel["targets"]]
-    asked = set(re.findall(r"gradeline_\w+", " ".join(queries) + (ROOT / "deploy/alerts.yml").read_text()))
+    asked = set(re.findall(r"gradeline_\w+", " ".join([*queries, (ROOT / "deploy/alerts.yml").read_text()])))
     assert asked and asked <= set(re.findall(r"^gradeline_\w+", metrics, re.MULTILINE))
     rules = [{"record": f"panel_{number}", "expr": query} for number, query in enumerate(queries)]
     (tmp_path / "panels.yml").write_text(yaml.safe_dump({"groups": [{"name": "panels", "rules": rules}]}))

@@ -1,10 +1,15 @@
 import time
+from pathlib import Path
 
+import numpy as np
 import pytest
 
+import gradeline
+from gradeline_adapters.line_file import load_line
 from gradeline_adapters.samples import Sample
 from gradeline_models.detection.monitor import Monitor
 from tests.support.recordings import START, record
+from tests.support.servers import receiver
 from tests.support.worker import samples_of
 
 
@@ -101,3 +106,34 @@ def test_a_failing_detector_is_an_alarm_and_stops_no_other_line(start, crude, le
         ("crude", "leak"),
     }
     assert worker.get("lines/broken")["state"] == "blind"
+
+
+@pytest.fixture(scope="module")
+def mapped():
+    """The crude line with a route, a terrain and an inspection."""
+    return load_line(Path(gradeline.__file__).with_name("demo_line.toml"))
+
+
+def test_a_located_alarm_has_its_position_hole_and_forecast(start, mapped, leak_frames):
+    with receiver() as (url, messages):
+        worker = start(lines=[mapped], webhook=[{"name": "hook", "url": url}])
+        worker.feed(leak_frames[:600])
+    (alarm,) = worker.items("alarms")
+    assert messages[0].content["data"] == alarm
+    assert (alarm["longitude"], alarm["latitude"]) == pytest.approx(mapped.route.point_at(21), abs=0.01)
+    gradient = worker.get(f"lines/{mapped.name}/gradient")
+    head_m = np.interp(21, gradient["km"], np.subtract(gradient["modelled_head_m"], gradient["elevation_m"]))
+    bore_mm = 1000 * (45 / 3600 / (0.62 * (2 * 9.81 * head_m) ** 0.5) * 4 / np.pi) ** 0.5
+    assert alarm["hole_mm"] == pytest.approx(bore_mm, rel=0.15)
+    assert worker.get(f"alarms/{alarm['id']}/outflow")["so_far_m3"] == pytest.approx(alarm["volume_m3"], abs=0.01)
+
+
+def test_pressure_over_a_defects_safe_value_is_one_alarm_across_a_restart(start, mapped, leak_frames):
+    is_pressure = np.array([item.kind == "pressure" for item in mapped.instruments])
+    pressed = [(moment, values + 5e6 * is_pressure) for moment, values in leak_frames]
+    for part in (pressed[:100], pressed[100:200]):
+        worker = start(lines=[mapped])
+        worker.feed(part)
+        worker.crash()
+    (alarm,) = worker.items("alarms")
+    assert (alarm["kind"], alarm["ended_at"]) == ("hydraulic", None) and "above its safe" in alarm["summary"]

@@ -6,6 +6,8 @@ from typing import Literal
 
 from pydantic import BaseModel, computed_field
 
+from gradeline.consequences.on_alarm import live_hole_mm, position_at
+from gradeline_models.detection.monitor import Monitor
 from gradeline_models.detection.results import Evidence, Finding, Kind
 from gradeline_models.line import Line
 from gradeline_models.units import HOUR_S
@@ -49,8 +51,11 @@ class Estimates(BaseModel):
     km: float | None = None
     km_low: float | None = None
     km_high: float | None = None
+    latitude: float | None = None
+    longitude: float | None = None
     rate_m3h: float | None = None
     volume_m3: float | None = None
+    hole_mm: float | None = None
     evidence: list[AlarmEvidence] = []
 
 
@@ -96,6 +101,7 @@ def alarm_from(line: Line, finding: Finding) -> Alarm:
     def moment(seconds: float | None) -> datetime | None:
         return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
 
+    latitude, longitude = position_at(line, _km(line, finding.x_m)) or (None, None)
     return Alarm(
         id=sha256(f"{line.name}\n{finding.raised_at:.3f}\n{finding.number}".encode()).hexdigest()[:16],
         line=line.name,
@@ -108,7 +114,18 @@ def alarm_from(line: Line, finding: Finding) -> Alarm:
         km=_km(line, finding.x_m),
         km_low=_km(line, finding.x_low_m),
         km_high=_km(line, finding.x_high_m),
+        latitude=latitude,
+        longitude=longitude,
         rate_m3h=_scaled(finding.rate_m3s, HOUR_S),
         volume_m3=_scaled(finding.volume_m3, 1),
         evidence=[evidence_from(line, item) for item in finding.evidence],
     )
+
+
+def with_hole(alarm: Alarm, monitor: Monitor, earlier: Alarm | None = None) -> Alarm:
+    """Rate and pressure belong together only while the loss runs in a flowing line; otherwise the earlier size stands."""
+    if alarm.km is None:
+        return alarm
+    is_running = not alarm.ended_at and monitor.status().state in ("steady", "transient")
+    hole = live_hole_mm(monitor.line, alarm.km, alarm.rate_m3h, monitor.gradient_line()) if is_running else None
+    return alarm.model_copy(update={"hole_mm": hole or (earlier.hole_mm if earlier else None)})

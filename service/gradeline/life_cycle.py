@@ -12,7 +12,8 @@ class RefusedError(Exception):
 
 def refined(stored: Alarm, found: Alarm) -> Alarm:
     """The monitor's newest estimates, with what dispatchers have done."""
-    return found.model_copy(update={field: getattr(stored, field) for field in Handling.model_fields})
+    handling = {field: getattr(stored, field) for field in Handling.model_fields}
+    return found.model_copy(update=handling | {"hole_mm": found.hole_mm or stored.hole_mm})
 
 
 def news(announced: Alarm, alarm: Alarm) -> str | None:

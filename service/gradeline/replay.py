@@ -8,11 +8,11 @@ from datetime import UTC, datetime
 import numpy as np
 from pydantic import BaseModel
 
-from gradeline.alarm import Alarm, alarm_from
+from gradeline.alarm import Alarm, alarm_from, with_hole
 from gradeline_adapters.recordings import Recording
 from gradeline_models.arrays import Floats
 from gradeline_models.detection.monitor import Monitor
-from gradeline_models.detection.results import Finding, LineState, Status
+from gradeline_models.detection.results import LineState, Status
 from gradeline_models.frames import Aligner
 from gradeline_models.injection import Injection, is_loss
 from gradeline_models.line import Line
@@ -81,7 +81,7 @@ def replay(
 ) -> Replay:
     """Each leak is tried on its own from `leaks_at`, or else from the first steady moment in the second half."""
     monitor, span_s = Monitor(line), recording.end - recording.start
-    findings: dict[int, Finding] = {}
+    alarms: dict[int, Alarm] = {}
     watched = Watched(line, recording)
     injections: list[Injection] = []
     due = math.inf if not leaks else recording.start + span_s / 2 if leaks_at is None else leaks_at
@@ -92,14 +92,15 @@ def replay(
             running = [injection for injection in injections if injection.running]
             cut = times[0] + _SHORTEST_STEP_S if running or times[0] > due else due
             count = max(int(np.searchsorted(times, min(cut, watched.due), "right")), 1)
-            findings.update({finding.number: finding for finding in monitor.feed(times[:count], values[:count])})
+            for finding in monitor.feed(times[:count], values[:count]):
+                alarms[finding.number] = with_hole(alarm_from(line, finding), monitor, alarms.get(finding.number))
             for injection in running:
                 injection.feed(times[:count], values[:count], monitor)
             watched.follow(times[:count], monitor)
             progress((times[count - 1] - recording.start) / (span_s or 1))
             times, values = times[count:], values[count:]
     watched.sample(monitor)
-    result = Replay([alarm_from(line, findings[number]) for number in sorted(findings)], watched, list(leaks), {})
+    result = Replay([alarms[number] for number in sorted(alarms)], watched, list(leaks), {})
     for index, injection in enumerate(injections):
         _record_outcome(line, result, index, injection)
     result.alarms.sort(key=lambda alarm: alarm.raised_at)

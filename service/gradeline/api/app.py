@@ -1,5 +1,6 @@
 """Puts the routes together, and gives each kind of failure its answer."""
 
+from functools import partial
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
@@ -11,6 +12,8 @@ from sqlalchemy.exc import OperationalError, TimeoutError
 from gradeline.api import alarms, health, lines, receivers, reports, samples
 from gradeline.api.access import viewers
 from gradeline.api.body_limit import BodyLimit
+from gradeline.api.common import alarm_with, line_named
+from gradeline.consequences import routes
 from gradeline.life_cycle import RefusedError
 from gradeline.live.runtime import Runtime
 from gradeline_models.errors import InputError
@@ -30,6 +33,8 @@ def create_app(runtime: Runtime) -> FastAPI:
         app.include_router(router, prefix="/api/v1", dependencies=[viewers])
     app.include_router(samples.router, prefix="/api/v1")
     app.include_router(health.router)
+    lookups = partial(line_named, runtime), partial(alarm_with, runtime), runtime.board.gradient
+    app.include_router(routes.router(*lookups), dependencies=[viewers])
     app.add_middleware(BodyLimit)
     if origins := runtime.settings.cors_origins:
         app.add_middleware(
@@ -42,9 +47,12 @@ def create_app(runtime: Runtime) -> FastAPI:
         return JSONResponse({"detail": "the database is not available"}, 503, {"Retry-After": "2"})
 
     @app.exception_handler(RefusedError)
+    async def refused(_request: Request, error: RefusedError) -> Response:
+        return JSONResponse({"detail": str(error)}, 409)
+
     @app.exception_handler(InputError)
-    async def refused(_request: Request, error: Exception) -> Response:
-        return JSONResponse({"detail": str(error)}, 409 if isinstance(error, RefusedError) else 422)
+    async def unusable(_request: Request, error: InputError) -> Response:
+        return JSONResponse({"detail": [{"type": "value_error", "loc": [], "msg": str(error)}]}, 422)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_request: Request, error: RequestValidationError) -> Response:

@@ -16,6 +16,7 @@ from gradeline.store.journal import TIME, VALUE
 from gradeline.trends import thinned
 from gradeline.views import balance_tag
 from gradeline_adapters.samples import Sample
+from gradeline_models.errors import InputError
 
 router = APIRouter()
 _MOST_POINTS = 10_000
@@ -50,7 +51,7 @@ def _period(runtime: Service, name: str, start: Moment | None = None, end: Momen
     last = end.timestamp() if end else (runtime.board.detail(line.name).time or datetime.now(UTC)).timestamp() + 1
     first = start.timestamp() if start else last - 3600
     if not 0 < last - first <= _LONGEST_PERIOD_DAYS * 86_400:
-        raise HTTPException(422, f"start must be before end, by at most {_LONGEST_PERIOD_DAYS} days")
+        raise InputError(f"start must be before end, by at most {_LONGEST_PERIOD_DAYS} days")
     return first, last
 
 
@@ -89,7 +90,7 @@ def _trend(runtime: Service, tag: str, period: tuple[float, float], points: int 
     samples = runtime.engine.history.read(tag, *period)
     times, values = samples[:, TIME], samples[:, VALUE]
     if not points and len(times) > _MOST_POINTS:
-        raise HTTPException(422, f"more than {_MOST_POINTS} samples; shorten the period, or downsample with points")
+        raise InputError(f"more than {_MOST_POINTS} samples; shorten the period, or downsample with points")
     columns = thinned(times, values, *period, points) if points else (times, values, values, values)
     rows = (
         [number if math.isfinite(number) else None for number in row]

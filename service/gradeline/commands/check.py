@@ -26,6 +26,7 @@ def command(
     wait: Annotated[float, typer.Option(min=0.1, max=3600, help="The most seconds to listen for.")] = 10.0,
 ) -> None:
     """Validate a line file, or a service file and its lines."""
+    from gradeline.consequences.site import site_of
     from gradeline.settings import load_settings
     from gradeline_adapters.line_file import load_line
     from gradeline_adapters.text_files import read_toml
@@ -36,6 +37,8 @@ def command(
         raise InputError(f"{file}: --sources needs a service file with a [[source]]")
     for line in lines:
         print(f"{line.name}: km {line.km_at(0.0):.10g} to {line.pipes[-1].to_km:.10g}, {len(line.tags)} instruments")
+        if line.terrain and (note := site_of(line).note):
+            raise InputError(f"{line.name}: {note}")
     if sources and settings and not _try_sources(list(settings.source), lines, wait):
         raise typer.Exit(1)
 

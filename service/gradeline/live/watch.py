@@ -6,9 +6,10 @@ from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
 from threading import Lock
 
-from gradeline.alarm import Alarm, alarm_from
+from gradeline.alarm import Alarm, alarm_from, with_hole
+from gradeline.consequences.on_alarm import DefectWatch, overpressure_summary
 from gradeline.live.clock import LineClock
-from gradeline.live.conditions import FAILURE, SILENCE, Condition, Conditions
+from gradeline.live.conditions import FAILURE, OVERPRESSURE, SILENCE, Condition, Conditions
 from gradeline.store import journal
 from gradeline.views import LineDetail, line_detail
 from gradeline_models.detection.monitor import Monitor
@@ -38,6 +39,7 @@ class Watch:
         self._aligner = Aligner(line, saved[0] if saved else -math.inf)
         self._clock = LineClock(len(line.tags), late_wait_s, now)
         self._conditions = Conditions(line, stored)
+        self._defects = DefectWatch(line)
         self._out_of_service: frozenset[int] = frozenset()
         self._failed_at = now
         self._monitor = self._restored(saved and saved[1], now)
@@ -63,6 +65,7 @@ class Watch:
         self._watch_silence(now)
         is_due = bool(self.unsaved) or until - self._viewed[0] >= _VIEW_S or now - self._viewed[1] > 2 * _VIEW_S
         if is_due:
+            self._watch_defects(now)
             self._look(now)
         return is_due
 
@@ -102,7 +105,7 @@ class Watch:
         if now - self._failed_at > _RECOVERED_AFTER_S:
             self._set(FAILURE, None, now)
         for finding in changed:
-            alarm = alarm_from(self.line, finding)
+            alarm = with_hole(alarm_from(self.line, finding), self._monitor)
             self.unsaved[alarm.id] = alarm
             # An alarm opens or ends in one commit with the state that knows of it, so a restart cannot repeat it.
             if finding.ended_at or finding.number not in self._open_numbers:
@@ -115,6 +118,13 @@ class Watch:
             self._set(SILENCE, "Leaks cannot be detected: no readings are arriving.", now)
         elif heard_at:
             self._set(SILENCE, None, now)
+
+    def _watch_defects(self, now: float) -> None:
+        if not self._defects:
+            self._set(OVERPRESSURE, None, now)
+        elif gradient := self.gradient():
+            over = self._defects.update(gradient)
+            self._set(OVERPRESSURE, overpressure_summary(over) if over else None, gradient.time)
 
     def _look(self, now: float) -> None:
         is_blind = SILENCE in self._conditions.open or FAILURE in self._conditions.open

@@ -123,7 +123,7 @@ def alarm_from(line: Line, finding: Finding) -> Alarm:
 
 
 def with_hole(alarm: Alarm, monitor: Monitor, earlier: Alarm | None = None) -> Alarm:
-    """Rate and pressure belong together only while the loss runs in a flowing line; otherwise the earlier size stands."""
+    """Rate and pressure belong together only while the loss runs in a flowing line; else the earlier size stands."""
     if alarm.km is None:
         return alarm
     is_running = not alarm.ended_at and monitor.status().state in ("steady", "transient")

@@ -1,10 +1,14 @@
 import asyncio
 import json
 import shutil
+import socket
 import subprocess
 
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
+from gradeline_adapters.mqtt.buffered import BufferedSocket
 from gradeline_adapters.probe import probe
 from tests.support.plant import broker, publish, reading, source_settings, until, unused_port
 
@@ -99,6 +103,22 @@ def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(port):
             assert taken.values("A") == list(range(50))
 
     asyncio.run(run())
+
+
+def test_messages_are_split_however_they_arrive():
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.UserProperty = ("note", "x" * 200)
+    body = b"\x00\x03a/b\x01\x02" + properties.pack() + b"52.5"
+    stream = bytes([0x3B, len(body) % 128 + 128, len(body) // 128]) + body + b"\xd0\x00" + b"\x30\x04\x00\x01c\x00"
+    for size in (1, 2, 7, len(stream)):
+        near, far = socket.socketpair()
+        with near, far:
+            buffer, packets = BufferedSocket(near), []
+            for start in range(0, len(stream), size):
+                far.sendall(stream[start : start + size])
+                buffer.fill()
+                packets += [packet or buffer.recv(100) for packet in buffer.packets(has_properties=True)]
+        assert packets == [(b"a/b", b"52.5", 258, True, True), b"\xd0\x00", (b"c", b"", 0, False, False)]
 
 
 def test_tls_and_login(tmp_path, monkeypatch, caplog):

@@ -1,32 +1,65 @@
-"""A paho client that reads and writes its socket in bulk.
+"""A paho client that reads and writes its socket in bulk, and leaves the splitting of messages to us.
 
 Paho makes five system calls for a message and its acknowledgement. Each gives up the interpreter lock, and while
-detection runs, getting it back takes up to 5 ms.
+detection runs, getting it back takes up to 5 ms. It also spends longer on a message's MQTT 5 properties, which we
+do not use, than we do on its contents.
 """
 
 import ssl
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client
 
 _WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 _CHUNK = 1 << 18
+_PUBLISH = 3
+
+
+class Published(NamedTuple):
+    topic: bytes
+    payload: bytes
+    message_id: int  # 0 at QoS 0
+    retained: bool
+    redelivered: bool
 
 
 class BufferedSocket:
     def __init__(self, socket: Any) -> None:
         self._socket = socket
-        self._incoming, self._position, self._outgoing = b"", 0, bytearray()
+        self._incoming, self._outgoing, self._for_paho = bytearray(), bytearray(), b""
 
-    def fill(self) -> None:
-        """Takes what has arrived. The former contents must have been used up."""
+    def fill(self) -> int:
+        """Takes what has arrived, and returns how much."""
         try:
             data = self._socket.recv(_CHUNK)
         except _WOULD_BLOCK:
-            return
+            return 0
         if not data:
             raise ConnectionResetError("the broker closed the connection")
-        self._incoming, self._position = data, 0
+        self._incoming += data
+        return len(data)
+
+    def packets(self, has_properties: bool) -> Iterator[Published | None]:
+        """Each whole packet. None stands for one that is no message, and now waits for paho to read it."""
+        data = self._incoming
+        while (extent := _extent(data, 1)) and extent[1] <= len(data):
+            packet, (position, end) = bytes(data[: extent[1]]), extent
+            del data[:end]
+            if packet[0] >> 4 != _PUBLISH:
+                self._for_paho = packet
+                yield None
+                continue
+            topic_end = position + 2 + int.from_bytes(packet[position : position + 2])
+            start = id_end = topic_end + (2 if packet[0] & 0b110 else 0)
+            if has_properties:
+                start = (_extent(packet, id_end) or (0, end + 1))[1]
+            if start > end:
+                raise ConnectionError("the broker broke the protocol")
+            message_id, flags = int.from_bytes(packet[topic_end:id_end]), packet[0]
+            yield Published(
+                packet[position + 2 : topic_end], packet[start:], message_id, bool(flags & 1), bool(flags & 8)
+            )
 
     def flush(self) -> None:
         try:
@@ -35,14 +68,10 @@ class BufferedSocket:
         except _WOULD_BLOCK:
             pass
 
-    def pending(self) -> int:
-        return len(self._incoming) - self._position
-
     def recv(self, size: int) -> bytes:
-        data = self._incoming[self._position : self._position + size]
+        data, self._for_paho = self._for_paho[:size], self._for_paho[size:]
         if not data:
             raise BlockingIOError
-        self._position += len(data)
         return data
 
     def send(self, data: bytes) -> int:
@@ -55,7 +84,7 @@ class BufferedSocket:
         except OSError:
             pass
         finally:
-            self._incoming, self._position = b"", 0
+            self._incoming.clear()
             self._socket.close()
 
     def fileno(self) -> int:
@@ -71,3 +100,15 @@ class BufferedClient(Client):
     def _create_socket(self) -> Any:
         self.buffer = BufferedSocket(super()._create_socket())
         return self.buffer
+
+
+def _extent(data: bytes | bytearray, position: int) -> tuple[int, int] | None:
+    """Start and end of the field whose length is written here, seven bits a byte. None if the length is cut off."""
+    length = 0
+    for index, byte in enumerate(data[position : position + 4]):
+        length |= (byte & 0x7F) << 7 * index
+        if byte < 0x80:
+            return position + index + 1, position + index + 1 + length
+    if len(data) >= position + 4:
+        raise ConnectionError("the broker broke the protocol")
+    return None

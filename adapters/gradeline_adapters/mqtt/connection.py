@@ -8,20 +8,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from paho.mqtt.client import MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from gradeline_adapters.mqtt.buffered import BufferedClient
+from gradeline_adapters.mqtt.buffered import BufferedClient, Published
 from gradeline_adapters.mqtt.reader import Message, Reader, RejectedError
 from gradeline_adapters.mqtt.settings import BrokerSettings
 from gradeline_adapters.samples import Sample, Sink, SourceHealth
 
-_KEEP_ALIVE_S = 10
+_KEEP_ALIVE_S = 15
 _SESSION_KEPT_S = 7 * 86400
 _MOST_UNACKNOWLEDGED = 10_000
 _GATHER_S = 0.005  # lets messages gather, so that many share one read and one commit
+_FLOOD_BYTES = 8192  # with this much in one read, they need no gathering
 _TICK_S = 0.2
 _USUAL_WINDOW = 20  # how many unacknowledged messages Mosquitto sends to a 3.1.1 client
 _LONGEST_CATCH_UP_S = 5.0
@@ -54,12 +54,10 @@ class Connection:
             manual_ack=True,
         )
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
-        client.on_disconnect, client.on_message = self._on_disconnect, self._on_message
+        client.on_disconnect = self._on_disconnect
         self._failure: ConnectionError | None = None
         self._subscribed_at: float | None = None
         self._catching_up, self._received = False, 0
-        self._samples: list[Sample] = []
-        self._ids: list[int] = []
         # Ids mean nothing on another connection, so those that are stored too late go with this object.
         self._stored: deque[list[int]] = deque()
         self._unacknowledged = 0
@@ -108,13 +106,15 @@ class Connection:
             client.connect(*settings.address, _KEEP_ALIVE_S)
 
     def _receive(self) -> None:
-        buffer = self._client.buffer
-        buffer.fill()
-        is_flood = buffer.pending() > 8192
-        while buffer.pending() and not self._failure:
-            if self._client.loop_read():
+        is_flood = self._client.buffer.fill() > _FLOOD_BYTES
+        samples, ids = [], []
+        for message in self._client.buffer.packets(has_properties=self._is_v5):
+            if message:
+                samples += self._read(message, time.time())
+                if message.message_id:
+                    ids.append(message.message_id)
+            elif self._client.loop_read():
                 self._failure = self._failure or ConnectionError("the broker broke the protocol")
-        samples, ids, self._samples, self._ids = self._samples, self._ids, [], []
         if samples or ids:
             self._unacknowledged += len(ids)
             self._sink(samples, partial(self._stored.append, ids) if ids else None)
@@ -160,24 +160,22 @@ class Connection:
     def _on_disconnect(self, _client: Any, _userdata: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         self._failure = self._failure or ConnectionError(f"disconnected: {reason}")
 
-    def _on_message(self, _client: Any, _userdata: Any, message: MQTTMessage) -> None:
-        if message.qos:
-            self._ids.append(message.mid)
+    def _read(self, message: Published, now: float) -> list[Sample]:
         self._received += 1
         try:
-            topic, now = message.topic, time.time()
+            topic = message.topic.decode()
             if topic == _DROPS_TOPIC:
                 self._health.gauges["broker_dropped_messages"] = float(message.payload)
-                return
+                return []
             self._health.gauges["last_message_timestamp_seconds"] = now
             if len(message.payload) > self._reader.largest_message:
                 raise RejectedError("too_large")
-            waited = self._catching_up or bool(message.dup)
-            self._samples += self._reader.read(
-                Message(topic, bytes(message.payload), now, bool(message.retain), waited)
-            )
-            self._rejects_in_a_row = 0
+            waited = self._catching_up or message.redelivered
+            samples = self._reader.read(Message(topic, message.payload, now, message.retained, waited))
         except Exception as error:  # whatever a message holds, the next one must be read
             self._last_reject = error.args[0] if isinstance(error, RejectedError) else "unreadable"
             self._health.rejected[self._last_reject] += 1
-            self._rejects_in_a_row += not message.retain
+            self._rejects_in_a_row += not message.retained
+            return []
+        self._rejects_in_a_row = 0
+        return samples

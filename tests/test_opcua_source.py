@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from asyncua import ua
 
+from gradeline_adapters.held import HeldValues
 from gradeline_adapters.opcua import backfill
 from gradeline_adapters.opcua.settings import Address
+from gradeline_adapters.samples import Sample
 from gradeline_models.frames import Aligner
 from tests.support.plant import URI, Plant, cable, reading, until
 
@@ -68,6 +70,15 @@ def test_a_steady_tag_stands_on_the_sources_own_time_line(run, plant):
             await plant.set("steady", 6, present + 0.01)  # it was under way while the old value was restated
             await until(lambda: taken.now("steady") == 6)
             assert all(np.diff([sample.time for sample in taken.of("steady")]) > 0)
+
+    run(scenario())
+
+
+def test_a_plant_at_rest_is_taken_up_at_the_present_after_a_restart(run, plant):
+    async def scenario():
+        await plant.add("resting", 5, (start := time.time()) - 86400)
+        async with reading(["resting"], start - 300, url=plant.url, **QUICK) as (_, taken):
+            assert taken.now("resting") == 5 and taken.of("resting")[-1].time > start - 30
 
     run(scenario())
 
@@ -147,6 +158,13 @@ def test_history_fills_an_outage_and_a_restart_without_a_mark(run, plant, crude,
                 assert values[times > start + 29].tolist() == [[0] + [second] * len(lively) for second in range(30, 60)]
 
     run(scenario())
+
+
+def test_a_value_is_restated_after_history_has_outrun_the_clock():
+    held = HeldValues(20, None)
+    held.change(Sample("A", 1000, 1), now=0)
+    held.change(Sample("A", 5000, 2), now=1, live=False)
+    assert held.restate(held.quiet(21), 21) == [Sample("A", 5015, 2)]
 
 
 def test_without_history_a_silent_link_leaves_a_counted_gap(run, plant):

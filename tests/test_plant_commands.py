@@ -1,12 +1,17 @@
 import asyncio
 import json
+import re
 import time
 
 import numpy as np
 import pytest
+from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.hazmat.primitives.serialization import Encoding
 from typer.testing import CliRunner
 
 from gradeline.cli import build_app
+from gradeline.settings import load_settings
+from gradeline_adapters.opcua.certificates import self_signed
 from gradeline_adapters.publishers import NAMESPACE, opcua_publisher
 from gradeline_models.errors import InputError
 from gradeline_models.plausibility import doubts
@@ -84,3 +89,14 @@ def test_check_and_browse_a_broker(crude, examples, readings, tmp_path):
     assert checked.exit_code == 1 and all(text in rows[tag] for tag, text in expected.items())
     assert r"match no tag: [red]\x1b[2J" in checked.stdout
     assert {item["path"] for item in names} == {item["tag"] for item in items.values()}
+
+
+def test_the_manuals_sources_are_valid(examples, tmp_path, monkeypatch):
+    certificate = self_signed(rsa.generate_private_key(65537, 2048), "urn:plc")
+    (tmp_path / "plc.der").write_bytes(certificate.public_bytes(Encoding.DER))
+    monkeypatch.setenv("PLC_PASSWORD", "word")
+    tables = re.findall(
+        r"```toml\n\[\[source]]\n(.*?)```", (examples.parent / "docs/connecting.md").read_text("utf-8"), re.S
+    )
+    settings, _ = load_settings(service_file(tmp_path, examples, "[[source]]\n".join(tables)))
+    assert [source.kind for source in settings.source] == ["opcua", "mqtt", "sparkplug"]

@@ -51,9 +51,12 @@ class HeldValues:
         self._stamps[tag] = (stamp, value)
         return False
 
-    def first(self, samples: list[Sample], present: float, now: float) -> list[Sample]:
-        """Values as found on connecting. Each bears the time of its last change, but stands at `present`."""
-        present, result = max(present, self.reached()), []
+    def first(self, samples: list[Sample], present: float, now: float, live: bool = False) -> list[Sample]:
+        """Values as found on connecting. Each bears the time of its last change, but stands at `present`.
+
+        That is `live` if the source has just stated it, and otherwise only the best that is known.
+        """
+        result = []
         for sample in samples:
             known = self._tags.get(sample.tag)
             time = sample.time if present - sample.time <= self._heartbeat_s else present
@@ -61,7 +64,8 @@ class HeldValues:
                 time = _after(known.sample.time if known else self._stored_until, time)
             if time != sample.time and not known and sample.value is not None:
                 result.append(sample._replace(historical=True))
-            standing = _Standing(sample._replace(time=time), now, time != sample.time, known.offset if known else None)
+            offset = present - now if live else known.offset if known else None
+            standing = _Standing(sample._replace(time=time), now, time != sample.time, offset)
             self._tags[sample.tag] = standing
             self._first_offsets[sample.tag] = max(present, time) - now
             result.append(standing.sample)
@@ -117,8 +121,11 @@ class HeldValues:
         offsets = [standing.offset for standing in self._tags.values() if standing.offset is not None]
         usual = median_low(offsets) if offsets else None
         for tag in tags:
-            choices = (self._tags[tag].offset, usual, self._first_offsets.get(tag))
-            yield tag, now + next((offset for offset in choices if offset is not None), -math.inf)
+            standing = self._tags[tag]
+            choices = (standing.offset, usual, self._first_offsets.get(tag))
+            offset = next((offset for offset in choices if offset is not None), -math.inf)
+            # Back-fill may have taken the tag past where its last live change would put it.
+            yield tag, now + max(offset, standing.sample.time - standing.heard)
 
 
 def _after(forerunner: float, time: float) -> float:

@@ -123,7 +123,7 @@ class SparkplugReader(Reader):
                 first.append(sample)
             else:
                 samples.append(self._held.change(sample, now))
-        return samples + self._held.first(first, sent, now) if first else samples
+        return samples + self._held.first(first, sent, now, live=True) if first else samples
 
     def tick(self, publish: Publish) -> list[Sample]:
         now, samples = time.monotonic(), []

@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 _OVERFLOW_BITS = 0x480
 _FIRST_VALUE_S = 1.0  # beyond two publishing intervals
 _CLOCK_TOLERANCE_S = 5.0
+_AT_REST_S = 60.0
+_KEPT_PACE_S = 3600.0
 
 
 class Feed:
@@ -121,15 +123,21 @@ class Feed:
         first = [samples[0][0] for samples in waiting]
         arrived = min((samples[0][1] for samples in waiting), default=0.0)
         later = sorted((pair for samples in waiting for pair in samples[1:]), key=lambda pair: pair[1])
-        samples = self._held.first(first, self._present(first), arrived)
+        samples = self._held.first(first, max(present, self._present(first)), arrived)
         self._hand_over(self._held.end(nodes.keys() - {sample.tag for sample in first}))
         self._hand_over(samples + [self._held.change(*pair) for pair in later])
 
     def _present(self, samples: list[Sample]) -> float:
-        """The newest of these times, leaving out a tag whose clock is ahead of the server's."""
-        limit = time.time() + max(self._health.gauges.get("clock_skew_seconds", 0), 0) + _CLOCK_TOLERANCE_S
+        """How far the source's time line has come. A tag whose clock is ahead of the server's has no say."""
+        skew, reached = self._health.gauges.get("clock_skew_seconds", 0), self._held.reached()
+        limit = time.time() + max(skew, 0) + _CLOCK_TOLERANCE_S
         times = [sample.time for sample in samples if sample.value is not None and sample.time <= limit]
-        return max(times, default=-math.inf)
+        newest = max(times, default=-math.inf)
+        is_at_rest = len(samples) == len(self._nodes) and bool(times) and reached - newest > _AT_REST_S
+        if is_at_rest and 0 < time.time() - reached < _KEPT_PACE_S:
+            # Nothing has changed for long, and its time line kept pace with ours: so it still does.
+            return max(reached, time.time() + min(skew, 0) - _CLOCK_TOLERANCE_S)
+        return max(newest, reached)
 
     def _on_changes(self, changes: list[tuple[str, Any]]) -> None:
         if self._closed:

@@ -1,0 +1,148 @@
+"""Simulated lines of 12 tags at 1 Hz, over MQTT into PostgreSQL, with leaks, a webhook receiver and dashboards."""
+
+import os
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import ExitStack, suppress
+from multiprocessing import get_context
+from pathlib import Path
+from threading import Event, Thread
+
+import httpx
+import numpy as np
+import typer
+from prometheus_client.parser import text_string_to_metric_families
+
+import load
+from gradeline.server import free_port
+from gradeline.store import journal
+from gradeline.store.database import Database
+from gradeline.store.history import History
+from gradeline_adapters.line_file import load_line
+from rig import TRUNK, mosquitto, process, scratch_database
+
+LATE_WAIT_S = 2.0
+_DASHBOARDS = 50
+
+
+def write_service_file(folder: Path, lines: int, broker: int, hook: int) -> Path:
+    for n in range(lines):
+        text = TRUNK.read_text("utf-8").replace('name = "trunk"', f'name = "{n}"').replace('tag = "', f'tag = "{n}-')
+        (folder / f"{n}.toml").write_text(text, "utf-8")
+    (folder / "service.toml").write_text(
+        f"lines = {[f'{n}.toml' for n in range(lines)]}\nlate_wait_s = {LATE_WAIT_S}\n"
+        f"database = {{env = 'GRADELINE_DATABASE'}}\n[[source]]\nkind = 'mqtt'\nport = {broker}\n"
+        f"[[webhook]]\nname = 'bench'\nurl = 'http://127.0.0.1:{hook}'"
+    )
+    return folder / "service.toml"
+
+
+def scrape(ports: list[int]) -> dict[str, list[float]]:
+    """Each metric's values over all workers. A worker that does not answer yet gives none."""
+    values: dict[str, list[float]] = {}
+    wanted = (
+        "process_",
+        "gradeline_backlog",
+        "gradeline_samples",
+        "gradeline_last_frame",
+        "gradeline_source_up",
+        "gradeline_line_state",
+    )
+    for port in ports:
+        with suppress(httpx.TransportError):
+            text = httpx.get(f"http://127.0.0.1:{port}/metrics", trust_env=False, timeout=30).text
+            for family in text_string_to_metric_families(
+                "\n".join(row for row in text.splitlines() if row.startswith(wanted))
+            ):
+                for sample in family.samples:
+                    values.setdefault(sample.labels.get("outcome", sample.name), []).append(sample.value)
+    return values
+
+
+def wait_until_watched(ports: list[int], lines: int) -> None:
+    for _ in range(240):
+        each = [scrape([port]) for port in ports]
+        shares = [sum(metrics.get("gradeline_line_state", ())) for metrics in each]
+        if (
+            sum(shares) == lines
+            and max(shares) <= -(-lines // len(ports))
+            and any(m.get("gradeline_source_up") == [1] for m in each)
+        ):
+            return
+        time.sleep(0.5)
+    sys.exit("the lines were never all watched")
+
+
+def count_stored(address: str, lines: int) -> int:
+    database = Database(address)
+    history = History(database)
+    while entries := journal.read_after(database, history.position, 500):
+        for entry in entries:
+            history.take(entry)
+    tags = load_line(TRUNK).tags
+    return sum(len(history.read(f"{n}-{tag}", 0, time.time())) for n in range(lines) for tag in tags)
+
+
+def watch_load(ports: list[int], seconds: int) -> None:
+    before = scrape(ports)
+    for elapsed in range(30, seconds + 1, 30):
+        began = time.time()
+        time.sleep(30 - 0.5)
+        asked, now = time.time(), scrape(ports)
+        cores = (sum(now["process_cpu_seconds_total"]) - sum(before["process_cpu_seconds_total"])) / (
+            time.time() - began
+        )
+        print(
+            f"{elapsed:4} s: {sum(now['process_resident_memory_bytes']) / 1e6:5.0f} MB, {cores:.2f} cores,"
+            f" {sum(now['gradeline_backlog_samples']):5.0f} samples waiting,"
+            f" slowest line's view {asked - min(now['gradeline_last_frame_timestamp_seconds']):.1f} s old",
+            flush=True,
+        )
+        before = now
+
+
+def main(lines: int = 500, seconds: int = 600, workers: int = 1) -> None:
+    recorded, receiver, stop = load.recordings(seconds), load.Receiver(), Event()
+    broker, ports = free_port(), [free_port() for _ in range(workers)]
+    waits: list[float] = []
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        address = os.environ["GRADELINE_DATABASE"] = stack.enter_context(scratch_database())
+        stack.enter_context(mosquitto(folder, broker))
+        settings = write_service_file(folder, lines, broker, receiver.server_port)
+        serve = [sys.executable, "-m", "gradeline", "serve", settings, "--port"]
+        running = [stack.enter_context(process(*serve, port)) for port in ports]
+        wait_until_watched(ports, lines)
+        plant = get_context("spawn").Process(target=load.publish, args=(broker, lines, recorded), daemon=True)
+        plant.start()
+        Thread(target=receiver.serve_forever, daemon=True).start()
+        for n in range(_DASHBOARDS):
+            Thread(target=load.poll, args=(ports[n % workers], stop, waits), daemon=True).start()
+        watch_load(ports, seconds)
+        stop.set()
+        plant.join()
+        time.sleep(2 * LATE_WAIT_S)
+        outcomes = {
+            name: int(sum(values)) for name, values in scrape(ports).items() if name in ("good", "late", "overflow")
+        }
+        raised = list(receiver.raised)
+        running[0].kill()
+        killed_at = time.time()
+        if workers > 1:
+            wait_until_watched(ports[1:], lines)
+            print(f"after kill -9 of one worker, the rest watched every line within {time.time() - killed_at:.0f} s")
+        print(f"samples: {lines * 12 * seconds} sent, {count_stored(address, lines)} stored, {outcomes}")
+    leaking = {str(n) for n in range(lines) if n % load.RECORDINGS < load.LEAKING}
+    found = {line for line, kind, _ in raised if kind == "leak"}
+    print(f"leaks: {len(found & leaking)} of {len(leaking)} found, {len(found - leaking)} false")
+    print(f"alarms by kind: {dict(Counter(kind for _, kind, _ in raised))}")
+    delays = [delay - LATE_WAIT_S for _, kind, delay in raised if kind == "leak"]
+    for name, values in (("deciding sample to webhook, beyond the wait", delays), ("dashboard requests", waits)):
+        median, p99, worst = 1000 * np.percentile(values, [50, 99, 100], method="higher")
+        print(f"{name}: {len(values)} measured, median {median:.0f} ms, p99 {p99:.0f} ms, worst {worst:.0f} ms")
+
+
+if __name__ == "__main__":
+    typer.run(main)

@@ -1,0 +1,82 @@
+// Starts the console, and shows the page that the address names.
+
+import { silence, startHorn } from "./horn.js";
+import { live, startLive } from "./live.js";
+import { alarmPage } from "./pages/alarm.js";
+import { alarmsPage } from "./pages/alarms.js";
+import { auditPage } from "./pages/audit.js";
+import { linePage } from "./pages/line.js";
+import { overviewPage } from "./pages/overview.js";
+import { reportsPage } from "./pages/reports.js";
+import { servicePage } from "./pages/service.js";
+import { signInView } from "./pages/sign-in.js";
+import { focusPage, frame, windowTitle } from "./parts/frame.js";
+import { html, redraw, repeat, show } from "./view.js";
+
+// A page takes a signal that ends with it and the rest of its address, and returns a function that draws it.
+const PAGES = new Map([
+  ["", overviewPage],
+  ["line", linePage],
+  ["alarm", alarmPage],
+  ["alarms", alarmsPage],
+  ["reports", reportsPage],
+  ["service", servicePage],
+  ["audit", auditPage],
+]);
+
+let page = null;
+
+function openPage() {
+  const [, section = "", argument = ""] = location.hash.split("/");
+  const ending = new AbortController();
+  const view = (PAGES.get(section) ?? overviewPage)(ending.signal, decoded(argument));
+  return { section, view, ending };
+}
+
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function screen() {
+  document.title = windowTitle();
+  if (live.needsSignIn) return signInView();
+  if (!live.updatedAt)
+    return frame(
+      null,
+      html`
+        <p class="quiet">Connecting…</p>
+      `,
+    );
+  page ??= openPage();
+  // Keyed by the page, so that a note typed for one alarm is never left standing on another.
+  return frame(
+    page.section,
+    repeat([page], (key) => key, page.view),
+  );
+}
+
+addEventListener("hashchange", () => {
+  page?.ending.abort();
+  page = null;
+  redraw();
+  scrollTo(0, 0);
+  focusPage();
+});
+
+addEventListener("keydown", (event) => {
+  if (event.target.closest("input, textarea, select") || event.ctrlKey || event.metaKey || event.altKey) return;
+  const filter = document.querySelector("input[type=search]");
+  if (event.code === "KeyS") silence();
+  if (event.key === "/" && filter) {
+    event.preventDefault();
+    filter.focus();
+  }
+});
+
+startLive();
+startHorn();
+show(screen);

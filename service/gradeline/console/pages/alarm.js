@@ -1,0 +1,115 @@
+// One alarm: the answers first, then the evidence for them.
+
+import { alarmRoute, get } from "../api.js";
+import { mayAct } from "../live.js";
+import { alarmButtons, serviceButton } from "../parts/actions.js";
+import { answers } from "../parts/answers.js";
+import { consequences } from "../parts/consequences.js";
+import { hydraulics } from "../parts/hydraulics.js";
+import { alarmState, failure, symbol } from "../parts/marks.js";
+import { lineCell, table } from "../parts/tables.js";
+import { download, task } from "../parts/task.js";
+import { timeline } from "../parts/timeline.js";
+import { trends } from "../parts/trends.js";
+import { resource } from "../polling.js";
+import { preferences } from "../preferences.js";
+import { ago, when } from "../times.js";
+import { inUserUnits, place, reading } from "../units.js";
+import { html, nothing } from "../view.js";
+import { capitalised, isLoss, KINDS } from "../words.js";
+
+const EVIDENCE = [
+  ["Method", (item) => capitalised(item.method), "name"],
+  ["Says", (item) => inUserUnits(item.says), "wide"],
+];
+
+const evidence = (alarm) => html`
+  <section class="panel" aria-label="Evidence">
+    <h2>Evidence</h2>
+    ${table(EVIDENCE, alarm.evidence, (_item, index) => index, inUserUnits(alarm.summary))}
+  </section>
+`;
+
+function history({ raised_at, ended_at, acknowledged_at, acknowledged_by }) {
+  return [
+    `Raised ${when(raised_at)}, ${ago(raised_at)}.`,
+    acknowledged_at ? ` Acknowledged ${when(acknowledged_at)} by ${acknowledged_by}.` : "",
+    ended_at ? ` Ended ${when(ended_at)}.` : "",
+  ];
+}
+
+function condition(alarm, line) {
+  const instrument = line?.instruments.find(({ tag }) => tag === alarm.tag);
+  return html`
+    <section class="panel answer" aria-label="What is wrong?">
+      <h2>What is wrong?</h2>
+      <p class="headline sentence">${inUserUnits(alarm.summary)}</p>
+      ${
+        instrument
+          ? html`
+              <div class="heading">
+                <p>
+                  <b>${instrument.tag}</b>
+                  at ${place(instrument.km)}
+                  ${instrument.value == null ? "gives no reading" : `reads ${reading(instrument)}`}.
+                </p>
+                ${serviceButton(line.name, instrument)}
+              </div>
+            `
+          : nothing
+      }
+    </section>
+  `;
+}
+
+export function alarmPage(signal, id) {
+  const loaded = resource(() => get(alarmRoute(id), {}, { signal }), 2, signal);
+  const [acting, saving] = [task(), task()];
+  const timelinePanel = timeline(id, signal);
+  let [ofLine, trendPanel, outlook] = [null, null, null];
+
+  const saveReport = () =>
+    saving.run(() => download(`incident-${id}.html`, `${alarmRoute(id)}/report`, { timezone: preferences.zone }));
+
+  return () => {
+    const alarm = loaded.value;
+    if (!alarm) return failure(loaded.error);
+    ofLine ??= hydraulics(alarm.line, signal);
+    const line = ofLine.line.value;
+    if (line)
+      trendPanel ??= trends(
+        signal,
+        () => ofLine.line.value,
+        () => loaded.value,
+      );
+    if (line && isLoss(alarm) && alarm.km != null) outlook ??= consequences(id, signal);
+    return html`
+      <div class="heading">
+        <div>
+          <h1>
+            ${symbol(alarm)}
+            <span>${KINDS[alarm.kind].name} on ${lineCell(alarm.line)}</span>
+            ${alarmState(alarm)}
+          </h1>
+          <p class="quiet">${history(alarm)}</p>
+        </div>
+        <div class="buttons large">
+          ${
+            mayAct()
+              ? alarmButtons(alarm, acting)
+              : html`
+                  <span class="quiet">You may only view.</span>
+                `
+          }
+          <button ?disabled=${saving.isBusy} @click=${saveReport}>Incident report</button>
+        </div>
+      </div>
+      ${failure(acting.error ?? saving.error ?? loaded.error ?? ofLine.line.error)}
+      ${isLoss(alarm) ? answers(alarm, line, ofLine.profile.value) : condition(alarm, line)}
+      <div class="columns">
+        <div>${ofLine.panel([alarm])} ${evidence(alarm)} ${timelinePanel()}</div>
+        <div>${trendPanel?.([alarm])} ${outlook?.forecast()} ${outlook?.footprint()}</div>
+      </div>
+    `;
+  };
+}

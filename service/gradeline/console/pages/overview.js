@@ -1,0 +1,90 @@
+// The standing alarms and every line, the abnormal first.
+
+import { live, urgency } from "../live.js";
+import { detectable, freshness, lineState, staleness } from "../parts/marks.js";
+import { alarmName, alarmTable, filtered, lineCell, table } from "../parts/tables.js";
+import { amount } from "../units.js";
+import { html, nothing, redraw } from "../view.js";
+import { counted, KINDS } from "../words.js";
+
+const ALARMS_SHOWN = 6;
+const NORMAL = 100;
+const byName = new Intl.Collator("en", { numeric: true }).compare;
+
+/** Lower comes first, on the scale of an alarm's urgency. */
+function rank(line, alarms) {
+  const own = line.state === "blind" ? 5 : staleness(line) ? 8 : line.state === "learning" ? 50 : NORMAL;
+  return Math.min(own, ...alarms.map(urgency));
+}
+
+/** One link for each kind, to its most urgent alarm. */
+function alarmsCell({ alarms }) {
+  const kinds = [...Map.groupBy(alarms, (alarm) => alarm.kind)];
+  const link = ([kind, { 0: first, length }]) => alarmName(first, KINDS[kind].name + (length > 1 ? ` ×${length}` : ""));
+  return kinds.length
+    ? kinds.map(link)
+    : html`
+        <span class="quiet">None</span>
+      `;
+}
+
+const COLUMNS = [
+  ["Line", ({ line }) => lineCell(line.name), "name"],
+  ["Alarms", alarmsCell],
+  ["State", ({ line }) => lineState(line), "tight"],
+  ["Data", ({ line }) => freshness(line), "tight steady"],
+  ["Flow", ({ line }) => amount("flow", line.flow_m3h), "number"],
+  ["Missing", ({ line }) => amount("flow", line.imbalance_m3h, 2), "number steady"],
+  ["Would detect", ({ line }) => (line.sensitivity.length ? detectable(line.sensitivity[0]) : "Nothing"), "number"],
+];
+
+export function overviewPage() {
+  let filter = { name: "" };
+  const apply = filtered((values) => {
+    filter = values;
+    redraw();
+  });
+
+  return () => {
+    const alarmsOn = Map.groupBy(live.alarms, (alarm) => alarm.line);
+    const rows = [...live.lines.values()].map((line) => {
+      const alarms = alarmsOn.get(line.name) ?? [];
+      return { line, alarms, rank: rank(line, alarms) };
+    });
+    const abnormal = rows.filter((row) => row.rank < NORMAL);
+    const shown = (filter.abnormal ? abnormal : rows)
+      .filter(({ line }) => line.name.toLowerCase().includes(filter.name.trim().toLowerCase()))
+      .sort((a, b) => a.rank - b.rank || byName(a.line.name, b.line.name));
+    const more = live.alarms.length - ALARMS_SHOWN;
+    return html`
+      <h1 class="unseen">Overview</h1>
+      <section class="panel" aria-label="Standing alarms">
+        <h2>Standing alarms</h2>
+        ${alarmTable(live.alarms.slice(0, ALARMS_SHOWN), "None.")}
+        ${
+          more > 0
+            ? html`
+                <p><a href="#/alarms">${counted(more, "more alarm")}</a></p>
+              `
+            : nothing
+        }
+      </section>
+      <section class="panel" aria-label="Lines">
+        <div class="heading">
+          <h2>
+            Lines
+            <span class="quiet">${abnormal.length} of ${rows.length} abnormal</span>
+          </h2>
+          <form class="controls" @input=${apply} @submit=${apply}>
+            <label class="option">
+              <input type="checkbox" name="abnormal" />
+              Only abnormal
+            </label>
+            <input type="search" name="name" aria-label="Filter lines by name" placeholder="Filter by name ( / )" />
+          </form>
+        </div>
+        ${table(COLUMNS, shown, ({ line }) => line.name, "No line matches.")}
+      </section>
+    `;
+  };
+}

@@ -1,0 +1,129 @@
+// What a dispatcher can do with an alarm or an instrument.
+
+import { alarmRoute, lineRoute, post } from "../api.js";
+import { mayAct } from "../live.js";
+import { refreshAll } from "../polling.js";
+import { duration } from "../times.js";
+import { html, nothing } from "../view.js";
+import { isLoss, VERDICTS } from "../words.js";
+import { ask, choice, textField } from "./dialog.js";
+import { focusPage } from "./frame.js";
+
+const SHELF_S = [900, 3600, 4 * 3600, 8 * 3600, 12 * 3600, 24 * 3600];
+
+/** `running` is the task that shows a failure. */
+export function alarmButtons(alarm, running) {
+  if (!mayAct()) return nothing;
+  const press = (step) => () =>
+    running.run(async () => {
+      await post(`${alarmRoute(alarm.id)}/${step}`);
+      refreshAll();
+      focusPage(); // the button is about to go
+    });
+  const [isShelved, isOver] = [alarm.state === "shelved", ["cleared", "closed"].includes(alarm.state)];
+  return html`
+    ${
+      alarm.acknowledged_at || isOver
+        ? nothing
+        : html`
+            <button class="primary" @click=${press("acknowledge")}>Acknowledge</button>
+          `
+    }
+    ${
+      isShelved
+        ? html`
+            <button @click=${press("unshelve")}>Unshelve</button>
+          `
+        : nothing
+    }
+    ${
+      isShelved || alarm.ended_at
+        ? nothing
+        : html`
+            <button @click=${() => shelve(alarm)}>Shelve…</button>
+          `
+    }
+    <button @click=${() => close(alarm)}>${alarm.closed_at ? "Change verdict…" : "Close…"}</button>
+  `;
+}
+
+function shelve(alarm) {
+  const sooner = isLoss(alarm) ? ", or sooner if the loss doubles, moves or ends" : "";
+  ask({
+    title: "Shelve this alarm",
+    fields: html`
+      <p>It stays listed and detection goes on, but it calls nobody. It comes back when the time is up${sooner}.</p>
+      ${choice(
+        "For",
+        "duration_s",
+        SHELF_S.map((spanS) => [spanS, duration(spanS)]),
+        3600,
+      )}
+      ${textField("Reason", "reason", true)}
+    `,
+    confirm: "Shelve",
+    action: ({ reason, duration_s }) => post(`${alarmRoute(alarm.id)}/shelve`, { reason, duration_s: +duration_s }),
+  });
+}
+
+function meaningsOfVerdicts(alarm) {
+  const again = alarm.ended_at ? "" : " If it goes on, a new alarm is raised.";
+  const baseline = html`
+    <strong>The line's present state becomes its leak-free baseline.</strong>
+    If liquid is in fact escaping, this loss will not raise an alarm again.
+  `;
+  return {
+    confirmed: `It was real.${again}`,
+    test: `It was a planned test or withdrawal.${again}`,
+    false: isLoss(alarm) && !alarm.ended_at ? baseline : "Nothing was wrong.",
+  };
+}
+
+function close(alarm) {
+  const option = ([verdict, meaning]) => html`
+    <label class="option">
+      <input type="radio" name="verdict" value=${verdict} required />
+      <span>
+        <b>${VERDICTS[verdict]}</b>
+        <small>${meaning}</small>
+      </span>
+    </label>
+  `;
+  ask({
+    title: alarm.closed_at ? "Change the verdict" : "Close this alarm",
+    fields: html`
+      <fieldset>
+        <legend>Verdict</legend>
+        ${Object.entries(meaningsOfVerdicts(alarm)).map(option)}
+      </fieldset>
+      ${textField("Note", "note", false)}
+    `,
+    confirm: alarm.closed_at ? "Change verdict" : "Close alarm",
+    action: (values) => post(`${alarmRoute(alarm.id)}/close`, values),
+  });
+}
+
+export function serviceButton(lineName, { tag, state }) {
+  if (!mayAct()) return nothing;
+  const [step, verb, effect] =
+    state === "out_of_service"
+      ? ["return-to-service", "Return to service", "Its readings are used for detection again."]
+      : [
+          "out-of-service",
+          "Take out of service",
+          "Detection goes on without it, less sensitive, and its alarms call nobody.",
+        ];
+  const open = () =>
+    ask({
+      title: `${verb}: ${tag}`,
+      fields: html`
+        <p>${effect}</p>
+        ${textField("Reason", "reason", true)}
+      `,
+      confirm: verb,
+      action: ({ reason }) => post(`${lineRoute(lineName)}/${step}`, { tag, reason }),
+    });
+  return html`
+    <button aria-label="${verb}: ${tag}" @click=${open}>${verb}…</button>
+  `;
+}

@@ -1,0 +1,70 @@
+// Small signs of state. Colour marks only what is abnormal, and always comes with a shape or a word.
+
+import { now } from "../api.js";
+import { ago, duration, seconds, when } from "../times.js";
+import { amount } from "../units.js";
+import { html, nothing } from "../view.js";
+import { capitalised, KINDS, needsAnswer, STATES, termInWords, VERDICTS } from "../words.js";
+
+const SHAPES = { 1: "M2 2h20v20H2z", 2: "M12 1l11.5 21H.5z", 3: "M12 .5L23.5 12 12 23.5 .5 12z" };
+const STALE_AFTER_S = 30;
+const BEHIND_AFTER_S = 120;
+
+export const alarmLink = (alarm) => `#/alarm/${encodeURIComponent(alarm.id)}`;
+export const lineLink = (name) => `#/line/${encodeURIComponent(name)}`;
+
+export function symbol(alarm) {
+  const { priority } = KINDS[alarm.kind];
+  const isQuiet = ["shelved", "out_of_service", "cleared", "closed"].includes(alarm.state);
+  return html`
+    <svg
+      class="symbol ${isQuiet ? "" : `priority-${priority}`} ${needsAnswer(alarm) ? "flashing" : ""}"
+      viewBox="0 0 24 24"
+      role="img"
+      aria-label="Priority ${priority}"
+    >
+      <path d=${SHAPES[priority]} />
+      <text x="12" y=${priority === 2 ? 19.5 : 17}>${priority}</text>
+    </svg>
+  `;
+}
+
+export function alarmState(alarm) {
+  const until = alarm.state === "shelved" ? ` until ${when(alarm.shelved_until)}` : "";
+  const verdict = alarm.verdict ? `: ${VERDICTS[alarm.verdict].toLowerCase()}` : "";
+  const look = needsAnswer(alarm) ? `filled priority-${KINDS[alarm.kind].priority}` : "";
+  return html`
+    <span class="chip ${look}">${STATES[alarm.state]}${until}${verdict}</span>
+  `;
+}
+
+export const warning = (text, priority = 3) => html`
+  <span class="chip filled priority-${priority}">${text}</span>
+`;
+
+export function lineState({ state }) {
+  if (state === "blind") return warning("Blind", 2);
+  return state === "learning"
+    ? html`
+        <span class="chip">Learning</span>
+      `
+    : termInWords(state);
+}
+
+/** What is wrong with the age of a line's data, if anything. Readings may keep arriving and yet be old. */
+export function staleness({ heard_at, time }) {
+  if (!heard_at) return "No data";
+  if (now() - seconds(heard_at) > STALE_AFTER_S) return `None for ${duration(now() - seconds(heard_at))}`;
+  return time && now() - seconds(time) > BEHIND_AFTER_S ? `${duration(now() - seconds(time))} behind` : null;
+}
+
+export const freshness = (line) => (staleness(line) ? warning(staleness(line)) : ago(line.heard_at));
+
+export const detectable = ({ rate_m3h, within_s }) => `${amount("flow", rate_m3h, 2)} in ${duration(within_s)}`;
+
+export const failure = (error) =>
+  error
+    ? html`
+        <p class="failure" role="alert">${capitalised(error.message)}.</p>
+      `
+    : nothing;

@@ -1,0 +1,37 @@
+// The dialog for units, time zone and horn.
+
+import { sound } from "../horn.js";
+import { preferences, savePreferences } from "../preferences.js";
+import { spelled, UNITS } from "../units.js";
+import { html } from "../view.js";
+import { capitalised } from "../words.js";
+import { ask, choice } from "./dialog.js";
+
+const HORN = [
+  ["all", "For every alarm"],
+  ["losses", "For leaks, taps and a lost service"],
+  ["off", "Off"],
+];
+
+function unitChoice([quantity, units]) {
+  const choices = Object.keys(units).map((unit) => [unit, spelled(unit)]);
+  return choice(capitalised(quantity), quantity, choices, preferences[quantity]);
+}
+
+export function openSettings() {
+  const zones = [...new Set(["UTC", preferences.zone, ...Intl.supportedValuesOf("timeZone")])];
+  const fields = html`
+    <div class="fields">${Object.entries(UNITS).map(unitChoice)}</div>
+    ${choice(
+      "Time zone",
+      "zone",
+      zones.map((zone) => [zone, zone]),
+      preferences.zone,
+    )}
+    <div class="controls">
+      ${choice("Horn", "horn", HORN, preferences.horn)}
+      <button type="button" @click=${() => sound()}>Try the horn</button>
+    </div>
+  `;
+  ask({ title: "Settings for this browser", fields, confirm: "Save", action: savePreferences });
+}

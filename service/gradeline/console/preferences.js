@@ -1,0 +1,20 @@
+// The user's units, time zone and horn, kept in this browser.
+
+const KEY = "gradeline.preferences";
+
+export const preferences = {
+  distance: "km",
+  height: "m",
+  pressure: "kPa",
+  flow: "m3/h",
+  volume: "m3",
+  temperature: "degC",
+  density: "kg/m3",
+  zone: Intl.DateTimeFormat().resolvedOptions().timeZone ?? "UTC",
+  horn: "all",
+  ...JSON.parse(localStorage.getItem(KEY)),
+};
+
+export function savePreferences(chosen) {
+  localStorage.setItem(KEY, JSON.stringify(Object.assign(preferences, chosen)));
+}

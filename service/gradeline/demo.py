@@ -16,33 +16,45 @@ from gradeline_models.line import Line
 from gradeline_models.simulation.scenario import Leak, Scenario
 from gradeline_models.simulation.simulator import simulate
 
-_LEAK = Leak(at_s=1260, km=36.5, percent=2)
-_LEAD_IN_S = 1200
+_LEAK = Leak(at_s=1860, km=36.5, percent=2)
+_LEAD_IN_S = 1800
 _LEAD_IN_SPEED = 400
-_FAST_FOR_S = 2 * 3600
+_FAST_FOR_S = _LEAK.at_s + 300
 
 
 async def run_demo(port: int, speed: float, folder: Path) -> None:
     line, url = load_line(Path(__file__).with_name("demo_line.toml")), f"opc.tcp://127.0.0.1:{free_port()}"
-    # Each run is a line of its own, so that it does not take up an earlier run's leak.
-    line = line.model_copy(update={"name": time.strftime("demo-%Y%m%d-%H%M%S")})
+    database = folder / "demo.db"
+    if database.exists():
+        line = _renamed(line, time.strftime("%Y%m%d-%H%M%S"))
     source = OpcUaSettings(kind="opcua", url=url, namespace=NAMESPACE, queue_size=5000, publishing_s=0.2)
-    settings = Settings(
-        lines=(line.name,), database=str(folder / "demo.db"), port=port, source=(source,), late_wait_s=1
-    )
+    settings = Settings(lines=(line.name,), database=str(database), port=port, source=(source,), late_wait_s=1)
     runtime = Runtime(settings, [line])
     async with opcua_publisher(line, url) as publish:
         await asyncio.gather(serve(runtime), _simulate(line, publish, runtime, speed), _print_alarms(runtime, line))
 
 
+def _renamed(line: Line, suffix: str) -> Line:
+    """So that a run takes up neither the leak nor the readings of an earlier one."""
+    keys = line.model_dump(by_alias=True)
+    instruments = [item | {"tag": f"{item['tag']}-{suffix}"} for item in keys["instrument"]]
+    return Line.model_validate(keys | {"name": f"{line.name}-{suffix}", "instrument": instruments})
+
+
+def _console(runtime: Runtime) -> str:
+    return f"http://{runtime.settings.host}:{runtime.settings.port}/"
+
+
 async def _simulate(line: Line, publish: Publish, runtime: Runtime, speed: float) -> None:
     """The line's clock starts in the past and runs fast until it meets the wall clock."""
-    start = round(time.time() - _FAST_FOR_S)
-    frames = ((start + seconds, values) for seconds, values in simulate(line, Scenario(seed=1, leak=(_LEAK,))))
     while not runtime.is_ready():
         await asyncio.sleep(0.1)
+    start = round(time.time() - _FAST_FOR_S)
+    frames = ((start + seconds, values) for seconds, values in simulate(line, Scenario(seed=1, leak=(_LEAK,))))
     print(
-        f"Simulated line: learning its baseline, then a {_LEAK.percent:g} % leak opens at km {_LEAK.km}.",
+        f"Open the console at {_console(runtime)} (Ctrl+C stops the demo).",
+        f"A simulated line is learning its baseline. Then a {_LEAK.percent:g} % leak opens at km {_LEAK.km}.",
+        sep="\n",
         flush=True,
     )
     await play(islice(frames, round(_LEAD_IN_S / (line.scan_s or 1))), publish, _LEAD_IN_SPEED)
@@ -57,4 +69,4 @@ async def _print_alarms(runtime: Runtime, line: Line) -> None:
         for alarm in await asyncio.to_thread(alarm_queries.open_on, runtime.database, line.name):
             if alarm.id not in printed:
                 printed.add(alarm.id)
-                print(f"ALARM {alarm.id} ({alarm.kind}): {alarm.summary}", flush=True)
+                print(f"ALARM ({alarm.kind}): {alarm.summary} See {_console(runtime)}#/alarm/{alarm.id}", flush=True)

@@ -13,6 +13,7 @@ from gradeline.api import alarms, health, lines, receivers, reports, samples
 from gradeline.api.access import viewers
 from gradeline.api.body_limit import BodyLimit
 from gradeline.api.common import alarm_with, line_named
+from gradeline.api.console import mount_console
 from gradeline.consequences import routes
 from gradeline.life_cycle import RefusedError
 from gradeline.live.runtime import Runtime
@@ -35,6 +36,7 @@ def create_app(runtime: Runtime) -> FastAPI:
     app.include_router(health.router)
     lookups = partial(line_named, runtime), partial(alarm_with, runtime), runtime.board.gradient
     app.include_router(routes.router(*lookups), dependencies=[viewers])
+    mount_console(app)
     app.add_middleware(BodyLimit)
     if origins := runtime.settings.cors_origins:
         app.add_middleware(

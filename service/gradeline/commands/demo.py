@@ -7,11 +7,13 @@ from gradeline_models.errors import InputError
 
 
 def command(
-    port: Annotated[int, typer.Option(min=1, max=65535, help="Of the API.")] = 8080,
-    speed: Annotated[float, typer.Option(min=0.1, help="Times real time, after the lead-in.")] = 20.0,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="Of the console and the API.")] = 8080,
+    speed: Annotated[
+        float, typer.Option(min=0.1, help="Times real time, until the line's clock reaches the present.")
+    ] = 20.0,
     data: Annotated[Path | None, typer.Option(help="A folder in which to keep the database.")] = None,
 ) -> None:
-    """Watch a simulated line spring a leak."""
+    """Watch a simulated line spring a leak, in the console."""
     import asyncio
     import tempfile
 

@@ -160,6 +160,24 @@ def test_history_fills_an_outage_and_a_restart_without_a_mark(run, plant, crude,
     run(scenario())
 
 
+def test_a_server_that_hangs_up_on_history_is_read_without_it(run, plant, monkeypatch):
+    async def scenario():
+        await plant.add("choking", 1, history=True)
+        async with cable(plant.port) as link:
+
+            async def hang_up(_parameters):
+                link.cut()
+                link.state = "whole"
+                return []
+
+            monkeypatch.setattr(plant.server.iserver.history_manager, "read_history", hang_up)
+            url = f"opc.tcp://127.0.0.1:{link.port}"
+            async with reading(["choking"], time.time() - 100, url=url, **QUICK) as (health, taken):
+                assert taken.now("choking") == 1 and health.rejected == {"gap": 1}
+
+    run(scenario())
+
+
 def test_a_value_is_restated_after_history_has_outrun_the_clock():
     held = HeldValues(20, None)
     held.change(Sample("A", 1000, 1), now=0)

@@ -134,6 +134,16 @@ def test_templates_and_compression(edge):
     assert edge.taken.values("A") == [1, -1, -2] and not edge.reader.problem
 
 
+def test_an_overtaken_value_is_not_the_one_that_stands(edge):
+    delayed = edge.encode({"alias": 0, "double_value": 2})
+    edge.send(
+        "NDATA", {"alias": 0, "double_value": 4}, {"alias": 0, "double_value": 3, "timestamp": int(1000 * T) + 250}
+    )
+    edge.deliver("NDATA", delayed)
+    edge.wait(21)
+    assert edge.taken.values("A") == [1, 3, 4, 2, 4]
+
+
 def test_a_swapped_message_is_no_gap_but_a_lost_one_is(edge):
     delayed = edge.encode({"alias": 0, "double_value": 2})
     edge.send("DDATA", {"alias": 1, "int_value": 3})

@@ -59,7 +59,9 @@ class HeldValues:
         result = []
         for sample in samples:
             known = self._tags.get(sample.tag)
-            time = sample.time if present - sample.time <= self._heartbeat_s else present
+            # After a restart all values return at once, or the first would meet the stored values of the rest.
+            is_restart = not known and math.isfinite(self._stored_until)
+            time = sample.time if present - sample.time <= (0 if is_restart else self._heartbeat_s) else present
             if not known or known.sample != sample._replace(time=time):
                 time = _after(known.sample.time if known else self._stored_until, time)
             if time != sample.time and not known and sample.value is not None:

@@ -6,6 +6,7 @@ do not use, than we do on its contents.
 """
 
 import ssl
+import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -96,6 +97,12 @@ class BufferedSocket:
 
 class BufferedClient(Client):
     buffer: BufferedSocket
+
+    def fill(self) -> int:
+        """Counts as a sign of life, because the answer to a ping may be stuck behind a long backlog."""
+        if size := self.buffer.fill():
+            self._last_bytes_received = time.monotonic()
+        return size
 
     def _create_socket(self) -> Any:
         self.buffer = BufferedSocket(super()._create_socket())

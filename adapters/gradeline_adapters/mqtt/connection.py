@@ -106,7 +106,7 @@ class Connection:
             client.connect(*settings.address, _KEEP_ALIVE_S)
 
     def _receive(self) -> None:
-        is_flood = self._client.buffer.fill() > _FLOOD_BYTES
+        is_flood = self._client.fill() > _FLOOD_BYTES
         samples, ids = [], []
         for message in self._client.buffer.packets(has_properties=self._is_v5):
             if message:

@@ -57,7 +57,7 @@ class MqttSource:
         """MQTT 5 lets us widen the window of unacknowledged messages. An older broker refuses it or hangs up."""
         try:
             self._run(connection := self._connection(MQTTProtocolVersion.MQTTv5), stop)
-        except ConnectionError as error:
+        except (ConnectionError, TimeoutError) as error:
             if connection.accepted or isinstance(error, RefusedError | ConnectionRefusedError):
                 raise
             self._run(self._connection(MQTTProtocolVersion.MQTTv311), stop)
@@ -89,4 +89,6 @@ class MqttSource:
         text = str(getattr(error, "strerror", None) or error)
         if self.health.connected and self._short_lives >= 2:
             return f"{text}, again and again; does another client use the same client_id?"
+        if isinstance(error, ConnectionResetError) and not self.health.connected and not self._settings.tls:
+            return f"{text}; does it expect tls?"
         return text or type(error).__name__

@@ -86,6 +86,7 @@ class SparkplugReader(Reader):
             return self._node_death(node, payload, now)
         if kind == "NBIRTH":
             self._nodes[key] = node = _Node(birth_number=_birth_number(payload), tags=node.tags)
+        is_overtaken = payload.seq in node.missing
         self._follow_sequence(node, payload, now)
         if kind == "DDEATH":
             node.born.discard(device)
@@ -103,15 +104,27 @@ class SparkplugReader(Reader):
         if device not in node.born:
             node.unborn.add(device)
         sent = payload.timestamp / 1000 or message.received_at
-        return self._samples(key, device, payload.metrics, is_birth, sent, now)
+        readings = sorted(self._metrics(node, device, payload.metrics, is_birth), key=lambda one: one.stamp or sent)
+        return self._samples(key, device, readings, sent, now, is_birth=is_birth, is_overtaken=is_overtaken)
 
-    def _samples(self, key: str, device: str, metrics: Any, is_birth: bool, sent: float, now: float) -> list[Sample]:
+    def _samples(
+        self,
+        key: str,
+        device: str,
+        readings: list[_Reading],
+        sent: float,
+        now: float,
+        *,
+        is_birth: bool,
+        is_overtaken: bool,
+    ) -> list[Sample]:
         node, samples, first = self._nodes[key], [], []
-        for name, value, code, stamp, historical in self._metrics(node, device, metrics, is_birth):
+        for name, value, code, stamp, historical in readings:
             full_name = "/".join(part for part in (key, device, name) if part)
             tag = self._names.tag_for(full_name)
             sample = Sample(tag or full_name, stamp or sent, value, code, True, historical)
-            if tag is None or historical:
+            last = self._held.last(sample.tag)
+            if tag is None or historical or (is_overtaken and last and sample.time < last.time):
                 samples.append(sample)
                 continue
             if self._held.is_stuck(tag, sample.time, value) and sent > sample.time:

@@ -39,11 +39,13 @@ async def backfill(
         sink(standing, None)
     reading, gaps, deadline = [tag for tag in nodes if tag not in unchanged], set(), now + _LONGEST_WAIT_S
     unheard = set(reading)
-    while start < end and reading and time.monotonic() < deadline:
+    while start < end and reading:
         stop, rows, ended = min(start + _WINDOW_S, end), [], []
         for tag in list(reading):
             since = max(start, known[tag]) if held.last(tag) else start
-            samples = await read_history(session, tag, nodes[tag], since, stop) if since < stop else []
+            samples = None
+            if time.monotonic() < deadline:
+                samples = await read_history(session, tag, nodes[tag], since, stop) if since < stop else []
             is_first = bool(samples) and tag in unheard
             if samples is None:
                 reading.remove(tag)

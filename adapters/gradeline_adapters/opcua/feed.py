@@ -43,7 +43,7 @@ class Feed:
         self._all_heard = asyncio.Event()
         self._unheard: set[str] = set()  # subscribed, but their first value is still to come
         self._doubted: dict[str, float] = {}  # since when a read has disagreed with the subscription
-        self._closed = False
+        self.is_filling = self._closed = False
 
     @property
     def problem(self) -> str:
@@ -108,24 +108,27 @@ class Feed:
                 async with asyncio.timeout(2 * self.subscription.publishing_s + _FIRST_VALUE_S):
                     await self._all_heard.wait()
         found = {tag: waiting[0][0] for tag, waiting in self._waiting.items() if waiting}
-        present, gaps = self._present(list(found.values())), set(nodes)
+        present = self._present(list(found.values()))
         if math.isfinite(self._held.reached()):
-            recorded = {tag: nodes[tag] for tag in found.keys() & self._with_history}
-            gaps -= recorded.keys()
-            if recorded:
-                gaps |= await backfill(self._session, self._settings, recorded, found, present, self._held, self._sink)
-            if gaps:
-                self._health.rejected["gap"] += len(gaps)
-                log.info(
-                    "OPC UA server %s has no history of the outage for %s", self._settings.url, listed(sorted(gaps))
-                )
+            await self._fill_outage(nodes, found, present)
         waiting, self._waiting = [samples for samples in self._waiting.values() if samples], {}
         first = [samples[0][0] for samples in waiting]
         arrived = min((samples[0][1] for samples in waiting), default=0.0)
         later = sorted((pair for samples in waiting for pair in samples[1:]), key=lambda pair: pair[1])
         samples = self._held.first(first, max(present, self._present(first)), arrived)
-        self._hand_over(self._held.end(nodes.keys() - {sample.tag for sample in first}))
         self._hand_over(samples + [self._held.change(*pair) for pair in later])
+
+    async def _fill_outage(self, nodes: dict[str, Any], found: dict[str, Sample], present: float) -> None:
+        recorded = {tag: nodes[tag] for tag in found.keys() & self._with_history}
+        gaps = nodes.keys() - recorded.keys()
+        self._hand_over(self._held.end(gaps))
+        if recorded:
+            self.is_filling = True
+            gaps |= await backfill(self._session, self._settings, recorded, found, present, self._held, self._sink)
+            self.is_filling = False
+        if gaps:
+            self._health.rejected["gap"] += len(gaps)
+            log.info("OPC UA server %s has no history of the outage for %s", self._settings.url, listed(sorted(gaps)))
 
     def _present(self, samples: list[Sample]) -> float:
         """How far the source's time line has come. A tag whose clock is ahead of the server's has no say."""

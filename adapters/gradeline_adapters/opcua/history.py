@@ -41,7 +41,7 @@ async def read_history(session: Session, tag: str, node: Any, start: float, end:
             (result,) = await session.services.history_read(
                 ua.HistoryReadParameters(details, ua.TimestampsToReturn.Source, False, [asked])
             )
-        except ua.UaStatusCodeError:
+        except (ua.UaStatusCodeError, TimeoutError):
             return None
         if result.StatusCode.is_bad() and result.StatusCode.name != "BadNoData":
             return None

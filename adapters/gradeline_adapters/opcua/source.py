@@ -19,6 +19,7 @@ _PROBE_S = 2.0
 _FIRST_RETRY_S = 0.25
 _LONGEST_RETRY_S = 5.0
 _HEALTHY_LEVEL = 200
+_MOST_FAILED_FILLS = 2
 _COMPARE_EVERY_S = 30.0
 
 
@@ -28,6 +29,7 @@ class OpcUaSource:
         self._servers, self._addresses, self._sink = settings.servers(), settings.addresses(tags), sink
         self._held = HeldValues(settings.heartbeat_s, stored_until)
         self._logged: dict[str, str] = {}
+        self._failed_fills = 0
 
     async def run(self) -> None:
         delay, task = _FIRST_RETRY_S, asyncio.current_task()
@@ -47,6 +49,8 @@ class OpcUaSource:
 
     async def _follow(self, session: Session) -> None:
         settings, compared_at = self._servers[0], -math.inf
+        if self._failed_fills >= _MOST_FAILED_FILLS:  # a server that chokes on its history must not keep us blind
+            settings = settings.model_copy(update={"backfill_s": 0})
         feed = Feed(session, settings, self._addresses, self._held, self._sink, self.health)
         try:
             await feed.subscription.create()
@@ -72,6 +76,7 @@ class OpcUaSource:
             raise SessionError("the connection was lost")
         finally:
             feed.close()
+            self._failed_fills = self._failed_fills + 1 if feed.is_filling else 0
 
     async def _level_of_other(self) -> int:
         try:

@@ -82,7 +82,7 @@ def count_stored(address: str, lines: int) -> int:
         for entry in entries:
             history.take(entry)
     tags = load_line(TRUNK).tags
-    return sum(len(history.read(f"{n}-{tag}", 0, time.time())) for n in range(lines) for tag in tags)
+    return sum(sum(map(len, history.read([f"{n}-{tag}" for tag in tags], 0).values())) for n in range(lines))
 
 
 def watch_load(ports: list[int], seconds: int) -> None:
@@ -140,6 +140,8 @@ def main(lines: int = 500, seconds: int = 600, workers: int = 1) -> None:
     print(f"alarms by kind: {dict(Counter(kind for _, kind, _ in raised))}")
     delays = [delay - LATE_WAIT_S for _, kind, delay in raised if kind == "leak"]
     for name, values in (("deciding sample to webhook, beyond the wait", delays), ("dashboard requests", waits)):
+        if not values:
+            sys.exit(f"{name}: none measured; run for longer")
         median, p99, worst = 1000 * np.percentile(values, [50, 99, 100], method="higher")
         print(f"{name}: {len(values)} measured, median {median:.0f} ms, p99 {p99:.0f} ms, worst {worst:.0f} ms")
 

@@ -84,15 +84,16 @@ def test_one_wrong_clock_does_not_stall_the_line(start, crude, leak_frames, wron
     assert [alarm["km"] for alarm in worker.items("alarms", kind="leak")] == [pytest.approx(21, abs=1)]
 
 
-def test_silence_raises_coverage_until_readings_return(start, database, crude):
+def test_silence_raises_coverage_until_readings_return(start, database, leak_frames):
     worker = start(database)
+    worker.feed(leak_frames[:50])
     worker.turn(later_s=60)
     (alarm,) = worker.items("alarms", kind="coverage", open=True)
     assert worker.api.get("/healthz").json()["problems"] == {"line crude": "blind"}
     worker.crash()
-    worker = start(database)
+    worker = start(database, ahead_s=60)
     assert worker.items("alarms", open=True) == [alarm]
-    worker.submit([Sample("PT-000", START, 1.0)])
+    worker.feed(leak_frames[50:51])
     assert worker.get(f"alarms/{alarm['id']}")["state"] == "returned"
 
 

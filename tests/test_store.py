@@ -41,7 +41,7 @@ def test_archiving_keeps_every_sample_exactly_and_empties_the_journal(start, dat
     assert worker.runtime.database.rows(journal.select()) == []
     assert worker.runtime.engine.history.samples_in_memory == 0
     worker.crash()
-    stored = start(database).runtime.engine.history.read("FT-IN", 0)
+    stored = start(database).runtime.engine.history.read(["FT-IN"], 0)["FT-IN"]
     assert np.array_equal(stored[:, :3], np.column_stack([times, values, np.full(1000, 0x40000000)]))
 
 
@@ -53,7 +53,7 @@ def test_retention_spares_the_samples_around_an_alarm(start, database):
     def days_kept_after(seconds):
         worker.turn(later_s=seconds)
         worker.turn()
-        return worker.runtime.engine.history.read("FT-IN", 0)[:, 1].tolist()
+        return worker.runtime.engine.history.read(["FT-IN"], 0)["FT-IN"][:, 1].tolist()
 
     assert [days_kept_after(s) for s in (301, DAY_S, 2 * DAY_S, 9 * DAY_S)] == [[0, 1, 2, 3, 4]] * 2 + [[2]] * 2
 

@@ -23,22 +23,22 @@ def samples_of(line, frames):
 class Worker:
     """The real service without its threads: `turn` runs each of its loops once."""
 
-    def __init__(self, database, lines, **settings):
-        self.line, self.ahead_s = lines[0], 0.0
+    def __init__(self, database, lines, ahead_s=0.0, **settings):
+        self.line, self.ahead_s = lines[0], ahead_s
         self.runtime = Runtime(Settings(**{"lines": ["-"], "database": database, "late_wait_s": 0} | settings), lines)
         self.api = TestClient(create_app(self.runtime), base_url="http://127.0.0.1")
         self.turn()
 
-    def turn(self, later_s=0.0):
+    def turn(self, later_s=0.0, samples=()):
         self.ahead_s += later_s
         clock = time.time
         with mock.patch("time.time", lambda: clock() + self.ahead_s):
+            self.runtime.intake.submit(samples, None)
             for loop in self.runtime.loops.values():
                 loop.run_once()
 
     def submit(self, samples):
-        self.runtime.intake.submit(samples, None)
-        self.turn()
+        self.turn(samples=samples)
 
     def feed(self, frames):
         self.submit(samples_of(self.line, frames))

@@ -11,13 +11,14 @@ from sqlalchemy.exc import OperationalError, TimeoutError
 
 from gradeline.api import alarms, health, lines, receivers, reports, samples
 from gradeline.api.access import viewers
-from gradeline.api.body_limit import BodyLimit
 from gradeline.api.common import alarm_with, line_named
 from gradeline.api.console import mount_console
 from gradeline.consequences import routes
 from gradeline.life_cycle import RefusedError
 from gradeline.live.runtime import Runtime
 from gradeline_models.errors import InputError
+
+_LARGEST_BODY = 1_000_000
 
 
 def create_app(runtime: Runtime) -> FastAPI:
@@ -27,6 +28,7 @@ def create_app(runtime: Runtime) -> FastAPI:
         version=version("gradeline"),
         docs_url=None,
         redoc_url=None,
+        max_body_size=_LARGEST_BODY,
         lifespan=lambda _: runtime.running(),
     )
     app.state.runtime = runtime
@@ -37,7 +39,6 @@ def create_app(runtime: Runtime) -> FastAPI:
     lookups = partial(line_named, runtime), partial(alarm_with, runtime), runtime.board.gradient
     app.include_router(routes.router(*lookups), dependencies=[viewers])
     mount_console(app)
-    app.add_middleware(BodyLimit)
     if origins := runtime.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware, allow_origins=origins, allow_methods=["GET", "POST"], allow_headers=["Authorization"]

@@ -36,7 +36,7 @@ def get_incident_report(runtime: Service, alarm_id: AlarmId, zone: Zone) -> str:
     alarm = alarm_with(runtime, alarm_id)
     line, raised = line_named(runtime, alarm.line), alarm.raised_at.timestamp()
     start = max((alarm.onset_at or alarm.raised_at).timestamp() - _BEFORE_S, raised - _LONGEST_S)
-    samples = {tag: runtime.engine.history.read(tag, start, raised + _AFTER_S) for tag in line.tags}
+    samples = runtime.engine.history.read(line.tags, start, raised + _AFTER_S)
     events = audit.newest(runtime.database, None, alarm_id=alarm.id)
     timeline = [
         (event.at, event.actor, f"{event.action.replace('_', ' ').capitalize()}. {event.note}") for event in events

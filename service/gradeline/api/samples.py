@@ -87,7 +87,7 @@ def get_balance(runtime: Service, name: str, period: Period, points: Points = No
 
 
 def _trend(runtime: Service, tag: str, period: tuple[float, float], points: int | None) -> Page[HistoryPoint]:
-    samples = runtime.engine.history.read(tag, *period)
+    samples = runtime.engine.history.read([tag], *period)[tag]
     times, values = samples[:, TIME], samples[:, VALUE]
     if not points and len(times) > _MOST_POINTS:
         raise InputError(f"more than {_MOST_POINTS} samples; shorten the period, or downsample with points")

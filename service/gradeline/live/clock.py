@@ -10,14 +10,15 @@ class LineClock:
     """It reads the time that half the live tags have reached: one wrong clock neither stalls nor hurries it."""
 
     def __init__(self, columns: int, late_wait_s: float, now: float) -> None:
-        self.heard_at: float | None = None
+        self.heard_at = 0.0
         self._late_wait_s, self._moved_at = late_wait_s, now
         self._newest = [-math.inf] * columns
         self._reached = -math.inf
         self._arrivals: deque[tuple[float, float]] = deque()
 
-    def hear(self, column: int, time: float, now: float) -> None:
-        self.heard_at = now
+    def hear(self, column: int, time: float, received_at: float) -> None:
+        if received_at > self.heard_at:
+            self.heard_at = received_at
         if time > self._newest[column]:
             self._newest[column] = time
 

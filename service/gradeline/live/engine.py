@@ -5,6 +5,7 @@ import random
 import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import takewhile
 
 from gradeline.live.board import Board
 from gradeline.live.intake import Intake
@@ -21,6 +22,7 @@ from gradeline_models.line import Line
 _ENTRIES_A_READ = 500
 _OPENING_S = 0.5  # of each cycle at most, so that lines already watched do not wait for those being taken over
 _FIRST_LOOK_BACK_S = 3600.0
+_HELD_LOOK_BACK_S = 120.0
 _SPELL_S = 60.0
 
 
@@ -41,6 +43,7 @@ class Engine:
         self._late_wait_s, self._term = late_wait_s, leases.term
         self._routes: dict[str, list[tuple[Watch, int]]] = {}
         self._newest: dict[str, float] = defaultdict(float)
+        self._out_of_service = alarm_queries.instruments_out(database)
         self._orders_at = self._spells_at = 0.0
 
     @property
@@ -53,9 +56,8 @@ class Engine:
             self._forget(list(self._watches))
         # Lines are stepped at the time the journal was read, so a slow cycle never makes a waiting sample late.
         now = time.time()
-        self._read_journal(now)
-        self._match_leases(now)
-        if now - self._orders_at > 1:
+        self._read_journal()
+        if self._match_leases(now) or now - self._orders_at > 1:
             self._take_orders()
             self._orders_at = now
         balances = []
@@ -73,7 +75,7 @@ class Engine:
         for watch in list(self._watches.values()):
             self._hand_over(watch, time.time())
 
-    def _read_journal(self, now: float) -> None:
+    def _read_journal(self) -> None:
         while entries := journal.read_after(self._database, self.history.position, _ENTRIES_A_READ):
             if entries[0].position != self.history.position + 1:  # archived and deleted while this worker was away
                 self.history = History(self._database)
@@ -82,15 +84,15 @@ class Engine:
             for entry in entries:
                 for tag, sample in zip(entry.tags, self.history.take(entry), strict=True):
                     if routes := self._routes.get(tag):
-                        self.outcomes[self._route(routes, tag, sample, entry.position, now)] += 1
+                        self.outcomes[self._route(routes, tag, sample, entry.position)] += 1
             if len(entries) < _ENTRIES_A_READ:
                 return
 
-    def _route(self, routes: list[tuple[Watch, int]], tag: str, sample: list[float], position: int, now: float) -> str:
+    def _route(self, routes: list[tuple[Watch, int]], tag: str, sample: list[float], position: int) -> str:
         if sample[journal.FLAGS] >= journal.HISTORICAL:
             return "historical"
         moment, newest = sample[journal.TIME], self._newest[tag]
-        in_time = all([watch.add(column, sample, now) for watch, column in routes])  # noqa: C419 (every line gets it)
+        in_time = all([watch.add(column, sample) for watch, column in routes])  # noqa: C419 (every line gets it)
         if moment > newest:
             self._newest[tag] = moment
         elif moment == newest or self.history.is_repeat(tag, moment, position):
@@ -99,28 +101,29 @@ class Engine:
             return "out_of_order"
         return "late" if not in_time else "bad" if math.isnan(sample[journal.VALUE]) else "good"
 
-    def _match_leases(self, now: float) -> None:
+    def _match_leases(self, now: float) -> bool:
+        """True if a line was opened."""
         if len(self._watches) > self.share:
             self._hand_over(next(reversed(self._watches.values())), now)
-        for name, line in self._board.lines.items():
-            if name not in self._watches and line_duty(name) in self._leases.held and time.time() - now < _OPENING_S:
-                self._open(line, now)
+        taken = [
+            name for name in self._board.lines if name not in self._watches and line_duty(name) in self._leases.held
+        ]
+        until = time.monotonic() + _OPENING_S
+        for name in takewhile(lambda _: time.monotonic() < until, taken):
+            self._open(self._board.lines[name], now)
+        return bool(taken)
 
     def _open(self, line: Line, now: float) -> None:
         saved = lines.checkpoint(self._database, line.name)
         watch = Watch(line, saved, alarm_queries.open_on(self._database, line.name), self._late_wait_s, now)
-        watch.leave_out(alarm_queries.instruments_out(self._database).get(line.name, ()))
-        start = (
-            saved[0]
-            if saved
-            else max((self.history.newest(tag) or 0 for tag in line.tags), default=0) - _FIRST_LOOK_BACK_S
-        )
-        for column, tag in enumerate(line.tags):
-            for sample in self.history.read_on_from(tag, start).tolist():
-                if sample[journal.FLAGS] < journal.HISTORICAL and (saved or sample[journal.TIME] > start):
-                    watch.add(column, sample, now)
+        watch.leave_out(self._out_of_service.get(line.name, ()))
+        # A tag that reports on change had its value from a little before the checkpoint.
+        start = saved[0] - _HELD_LOOK_BACK_S if saved else self.history.newest(line.tags) - _FIRST_LOOK_BACK_S
+        for column, samples in enumerate(self.history.read(line.tags, start).values()):
+            for sample in samples[samples[:, journal.FLAGS] < journal.HISTORICAL].tolist():
+                watch.add(column, sample)
         watch.checkpoint_due = now + random.uniform(0, CHECKPOINT_S)  # so that lines do not all write at once
-        self._watches[line.name], self._orders_at = watch, 0.0
+        self._watches[line.name] = watch
         for column, tag in enumerate(line.tags):
             self._routes.setdefault(tag, []).append((watch, column))
 
@@ -129,9 +132,9 @@ class Engine:
         for alarm in alarm_queries.to_dismiss(self._database):
             if watch := self._watches.get(alarm.line):
                 watch.dismiss(alarm)
-        out = alarm_queries.instruments_out(self._database)
+        self._out_of_service = alarm_queries.instruments_out(self._database)
         for name, watch in self._watches.items():
-            watch.leave_out(out.get(name, ()))
+            watch.leave_out(self._out_of_service.get(name, ()))
 
     def _save(self, watch: Watch, now: float) -> None:
         is_due = now >= watch.checkpoint_due

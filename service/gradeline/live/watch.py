@@ -42,19 +42,20 @@ class Watch:
         self._defects = DefectWatch(line)
         self._out_of_service: frozenset[int] = frozenset()
         self._failed_at = now
+        self._silent_after_s = max(_SILENT_AFTER_S, 3 * (line.scan_s or 0))
         self._monitor = self._restored(saved and saved[1], now)
         self._open_numbers = {finding.number for finding in self._monitor.findings}
         self._end_orphans(stored, now)
         self._look(now)
 
-    def add(self, column: int, sample: Sequence[float], now: float) -> bool:
+    def add(self, column: int, sample: Sequence[float]) -> bool:
         """False if the sample came too late to be used."""
-        time, value, _, _, flags = sample
+        time, value, _, received_at, flags = sample
         self._aligner.held[column] = flags == journal.HELD
         value = math.nan if column in self._out_of_service else self.line.instruments[column].to_si(value)
         in_time = self._aligner.add(column, time, value)
         if in_time and not math.isnan(value):
-            self._clock.hear(column, time, now)
+            self._clock.hear(column, time, received_at)
         return in_time
 
     def step(self, now: float) -> bool:
@@ -113,11 +114,10 @@ class Watch:
 
     def _watch_silence(self, now: float) -> None:
         """Silence is judged here, by the wall clock, so that the monitor can still take a backlog afterwards."""
-        heard_at = self._clock.heard_at
-        if now - (heard_at or self.since) > max(_SILENT_AFTER_S, 3 * (self.line.scan_s or 0)):
-            self._set(SILENCE, "Leaks cannot be detected: no readings are arriving.", now)
-        elif heard_at:
+        if now - self._clock.heard_at <= self._silent_after_s:
             self._set(SILENCE, None, now)
+        elif now - self.since > self._silent_after_s:
+            self._set(SILENCE, "Leaks cannot be detected: no readings are arriving.", now)
 
     def _watch_defects(self, now: float) -> None:
         if not self._defects:
@@ -127,7 +127,7 @@ class Watch:
             self._set(OVERPRESSURE, overpressure_summary(over) if over else None, gradient.time)
 
     def _look(self, now: float) -> None:
-        is_blind = SILENCE in self._conditions.open or FAILURE in self._conditions.open
+        is_blind = now - self._clock.heard_at > self._silent_after_s or FAILURE in self._conditions.open
         status = self._monitor.status()
         self.view: LineDetail = line_detail(self.line, status, self._clock.heard_at, is_blind, self._out_of_service)
         self._viewed = (self._aligner.released, now)

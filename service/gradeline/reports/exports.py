@@ -34,7 +34,8 @@ def history_csv(history: History, line: Line, start: float, end: float) -> Itera
     yield _BOM + _text([("time", "tag", "value")])
     while start < end:
         until = min(start + _PIECE_S, end)
-        rows = [(t, tag, v) for tag in line.tags for t, v in history.read(tag, start, until)[:, [TIME, VALUE]].tolist()]
+        series = history.read(line.tags, start, until)
+        rows = [(t, tag, v) for tag, samples in series.items() for t, v in samples[:, [TIME, VALUE]].tolist()]
         rows.sort(key=lambda row: row[0])
         yield _text(
             (datetime.fromtimestamp(t, UTC).isoformat(), tag, "Bad" if math.isnan(v) else v) for t, tag, v in rows

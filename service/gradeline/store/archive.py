@@ -34,18 +34,19 @@ def add(database: Database, series: Iterable[tuple[str, Floats]], through: int) 
         connection.execute(journal.delete().where(journal.c.position <= earlier))
 
 
-def read(database: Database, tag: str, start: float, end: float) -> list[Floats]:
-    """The blocks that may hold samples of the period, oldest first."""
+def read(database: Database, tags: Sequence[str], start: float, end: float) -> dict[str, list[Floats]]:
+    """By tag, the blocks that may hold samples of the period, oldest first."""
     hours = blocks.c.hour.between(int(start // HOUR_S), int(end // HOUR_S))
-    query = sa.select(blocks.c.samples).where(blocks.c.tag == tag, hours).order_by(blocks.c.hour, blocks.c.position)
-    return [_unpack(row.samples) for row in database.rows(query)]
+    query = sa.select(blocks.c.tag, blocks.c.samples).where(blocks.c.tag.in_(tags), hours, blocks.c.newest >= start)
+    found: dict[str, list[Floats]] = {tag: [] for tag in tags}
+    for tag, packed in database.rows(query.order_by(*blocks.primary_key)):
+        found[tag].append(_unpack(packed))
+    return found
 
 
-def last_hour(database: Database, tag: str, before: float) -> float | None:
-    """The start of the tag's newest hour that ends by this time."""
-    query = sa.select(sa.func.max(blocks.c.hour)).where(blocks.c.tag == tag, blocks.c.hour < int(before // HOUR_S))
-    hour = database.rows(query)[0][0]
-    return None if hour is None else hour * HOUR_S
+def newest(database: Database, tags: Sequence[str]) -> float:
+    """The time of the newest sample of these tags, or zero."""
+    return database.rows(sa.select(sa.func.max(blocks.c.newest)).where(blocks.c.tag.in_(tags)))[0][0] or 0.0
 
 
 def expire(database: Database, stored_before: float, lines_by_tag: Mapping[str, Sequence[str]]) -> int:
@@ -91,8 +92,8 @@ def _blocks_of(series: Iterable[tuple[str, Floats]], position: int) -> Iterator[
     for tag, samples in series:
         hours = samples[:, TIME] // HOUR_S
         for hour in set(hours.tolist()):
-            packed = _pack(samples[hours == hour])
-            yield {"tag": tag, "hour": int(hour), "position": position, "stored_at": time.time(), "samples": packed}
+            block, key = samples[hours == hour], {"tag": tag, "hour": int(hour), "position": position}
+            yield key | {"newest": float(block[:, TIME].max()), "stored_at": time.time(), "samples": _pack(block)}
 
 
 def _pack(samples: Floats) -> bytes:

@@ -2,14 +2,14 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from threading import Lock
 
 import numpy as np
 
 from gradeline.store import archive
 from gradeline.store.database import Database
-from gradeline.store.journal import TIME, VALUE, WIDTH, Entry
+from gradeline.store.journal import TIME, WIDTH, Entry
 from gradeline_models.arrays import Floats
 
 _END_OF_TIME = 2.0**40
@@ -43,29 +43,20 @@ class History:
         recent = self._recent_of(tag)
         return bool(((recent[:, TIME] == time) & (recent[:, WIDTH] < position)).any())
 
-    def read(self, tag: str, start: float, end: float = _END_OF_TIME) -> Floats:
+    def read(self, tags: Sequence[str], start: float, end: float = _END_OF_TIME) -> dict[str, Floats]:
         """In time order, from `start` up to but without `end`. Of two samples with one time, the first stands."""
-        recent = self._recent_of(tag)[:, :WIDTH]  # first, so that archiving in between repeats and does not hide
-        samples = np.concatenate([*archive.read(self._database, tag, start, end), recent])
-        samples = samples[(samples[:, TIME] >= start) & (samples[:, TIME] < end)]
-        if (np.diff(samples[:, TIME]) <= 0).any():
-            samples = samples[np.unique(samples[:, TIME], return_index=True)[1]]
-        return samples
+        recent = {tag: self._recent_of(tag)[:, :WIDTH] for tag in tags}  # first: archiving meanwhile then only repeats
+        found = {}
+        for tag, blocks in archive.read(self._database, tags, start, end).items():
+            samples = np.concatenate([*blocks, recent[tag]])
+            samples = samples[(samples[:, TIME] >= start) & (samples[:, TIME] < end)]
+            is_ordered = (np.diff(samples[:, TIME]) > 0).all()
+            found[tag] = samples if is_ordered else samples[np.unique(samples[:, TIME], return_index=True)[1]]
+        return found
 
-    def read_on_from(self, tag: str, time: float) -> Floats:
-        """The last sample up to this time, and all after it."""
-        samples = self.read(tag, time - time % 3600)
-        if not (samples[:1, TIME] <= time).any():
-            samples = self.read(tag, archive.last_hour(self._database, tag, time) or 0.0)
-        return samples[max(int(np.searchsorted(samples[:, TIME], time, "right")) - 1, 0) :]
-
-    def newest(self, tag: str) -> float | None:
-        """The time of the tag's newest good sample."""
-        samples = self._recent_of(tag)
-        if not len(samples) and (hour := archive.last_hour(self._database, tag, _END_OF_TIME)) is not None:
-            samples = self.read(tag, hour)
-        times = samples[np.isfinite(samples[:, VALUE]), TIME]
-        return float(times.max()) if len(times) else None
+    def newest(self, tags: Sequence[str]) -> float:
+        recent = [float(self._recent_of(tag)[:, TIME].max(initial=0)) for tag in tags]
+        return max([*recent, archive.newest(self._database, tags)])
 
     def archive_recent(self) -> None:
         through = self.position

@@ -26,6 +26,7 @@ blocks = Table(
     Column("tag", Text, primary_key=True),
     Column("hour", Integer, primary_key=True),
     Column("position", BigInteger, primary_key=True),  # of the journal when the block was made
+    Column("newest", Double, nullable=False),
     Column("stored_at", Double, index=True),  # null once the block is kept for an alarm
     Column("samples", LargeBinary, nullable=False),
 )

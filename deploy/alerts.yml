@@ -35,6 +35,12 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations: {summary: "Source {{ $labels.source }} is not connected."}
+      - alert: GradelineCertificateExpiring
+        expr: >-
+          gradeline_source_certificate_expiry_timestamp_seconds < time() + 30 * 86400
+          or gradeline_source_server_certificate_expiry_timestamp_seconds < time() + 30 * 86400
+        labels: {severity: warning}
+        annotations: {summary: "A certificate of source {{ $labels.source }} expires within 30 days."}
       - alert: GradelineReceiverFailing
         expr: min by (receiver) (gradeline_receiver_up) == 0
         for: 2m

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -46,7 +47,8 @@ def test_everything_that_compose_mounts_exists_and_loads(checkout):
 
 def test_rules_and_dashboard_ask_only_for_metrics_that_exist(start, leak_frames, tmp_path):
     worker = start(webhook=[{"name": "hook", "url": "http://127.0.0.1:1", "kinds": []}])
-    worker.runtime.sources["mqtt-1"] = type("Source", (), {"health": SourceHealth()})
+    expiries = {f"{whose}certificate_expiry_timestamp_seconds": 2e9 for whose in ("", "server_")}
+    worker.runtime.sources["opcua-1"] = SimpleNamespace(health=SourceHealth(gauges=expiries))
     worker.feed(leak_frames[:420])
     metrics = worker.api.get("/metrics").text
     promtool("check", "metrics", text=metrics)

@@ -138,3 +138,12 @@ def test_pressure_over_a_defects_safe_value_is_one_alarm_across_a_restart(start,
         worker.crash()
     (alarm,) = worker.items("alarms")
     assert (alarm["kind"], alarm["ended_at"]) == ("hydraulic", None) and "above its safe" in alarm["summary"]
+
+
+def test_a_held_value_from_before_a_crash_does_not_stand_for_ever(start, crude, leak_frames):
+    worker = start()
+    worker.submit([sample._replace(held=True) for sample in samples_of(crude, leak_frames[:200])])
+    worker.crash()
+    worker = start()
+    worker.turn(later_s=61, samples=[s for s in samples_of(crude, leak_frames[200:300]) if s.tag != "PT-045"])
+    assert {item["tag"]: item["state"] for item in worker.get("lines/crude")["instruments"]}["PT-045"] == "missing"

@@ -33,7 +33,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file gets UTF-8, and a terminal whatever it can show
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # our source reports the same failures once, in short
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)  # our source reports the same failures once
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="gradeline")
     except InputError as error:

@@ -1,7 +1,6 @@
 """One worker: its parts, the duties it has taken, and their start and stop."""
 
 import asyncio
-import time
 from collections import Counter
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
@@ -23,8 +22,6 @@ from gradeline.store.leases import Leases
 from gradeline.views import stored_tags
 from gradeline_adapters.sources import Source, make_source
 from gradeline_models.line import Line
-
-_LONGEST_BACK_FILL_S = 86_400.0
 
 
 class Runtime:
@@ -106,8 +103,7 @@ class Runtime:
         sources = [f"source {name}" for name in self._source_settings]
         vacant = self.leases.vacant(["keeper", *(f"courier {name}" for name in self.receivers), *sources, *of_lines])
         if any(duty in sources for duty in vacant):
-            oldest = lines.oldest_checkpoint(self.database, self.board.lines)
-            self._stored_until = oldest and max(oldest, time.time() - _LONGEST_BACK_FILL_S)
+            self._stored_until = lines.oldest_checkpoint(self.database, self.board.lines)
         room = self.engine.share - len(self.leases.held.intersection(of_lines))
         for duty in [d for d in vacant if d not in of_lines] + [d for d in vacant if d in of_lines][: max(room, 0)]:
             self.leases.take(duty)

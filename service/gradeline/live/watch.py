@@ -19,7 +19,7 @@ from gradeline_models.frames import Aligner
 from gradeline_models.line import Line
 
 log = logging.getLogger(__name__)
-CHECKPOINT_S = 300.0
+CHECKPOINT_S = 120.0
 _SILENT_AFTER_S = 30.0
 _VIEW_S = 5.0
 _RECOVERED_AFTER_S = 60.0
@@ -41,6 +41,7 @@ class Watch:
         self._conditions = Conditions(line, stored)
         self._defects = DefectWatch(line)
         self._out_of_service: frozenset[int] = frozenset()
+        self._unconfirmed = set(range(len(line.tags)))
         self._failed_at = now
         self._silent_after_s = max(_SILENT_AFTER_S, 3 * (line.scan_s or 0))
         self._monitor = self._restored(saved and saved[1], now)
@@ -52,6 +53,8 @@ class Watch:
         """False if the sample came too late to be used."""
         time, value, _, received_at, flags = sample
         self._aligner.held[column] = flags == journal.HELD
+        if received_at > self.since:
+            self._unconfirmed.discard(column)
         value = math.nan if column in self._out_of_service else self.line.instruments[column].to_si(value)
         in_time = self._aligner.add(column, time, value)
         if in_time and not math.isnan(value):
@@ -60,6 +63,9 @@ class Watch:
 
     def step(self, now: float) -> bool:
         """Detects on whatever has waited long enough for late samples. True if `view` is new."""
+        # After a crash nothing marks the lost link, so a held value from before stands only until it is overdue.
+        while self._unconfirmed and now - self.since > 2 * self._silent_after_s:
+            self._aligner.held[self._unconfirmed.pop()] = False
         until = self._clock.advance(self._aligner.released, now)
         if until > self._aligner.released:
             self._detect(until, now)

@@ -15,21 +15,23 @@ from gradeline_models.consequences.terrain import Terrain
 from gradeline_models.errors import InputError
 
 Polygon = list[Floats]  # closed rings: the shore anticlockwise, then islands clockwise
-_MOST_ISLANDS = 200
+_MOST_VERTICES = 20_000
 
 
 def outline(terrain: Terrain, pool: Pool) -> list[Polygon]:
-    """In the terrain's coordinates. Of very many islands, the largest are kept."""
+    """In the terrain's coordinates. A very ragged shore is traced on a coarser grid, which errs outwards."""
     import contourpy
 
-    generator = contourpy.contour_generator(z=pool.cover, fill_type="OuterOffset")
-    traced: Any = generator.filled(0.5, 2.0)
-    polygons = []
-    for points, offsets in zip(*traced, strict=True):
-        placed = terrain.centres(points[:, 1] + pool.first_cell[0], points[:, 0] + pool.first_cell[1])
-        islands = 1 + np.argsort(-np.diff(offsets[1:].astype(np.int64)))[:_MOST_ISLANDS]
-        polygons.append([placed[offsets[ring] : offsets[ring + 1]] for ring in (0, *islands)])
-    return polygons
+    cover, first, scale = pool.cover, np.array(pool.first_cell, np.float64), 1
+    while sum(np.count_nonzero(np.diff(cover > 0.5, axis=axis)) for axis in (0, 1)) > _MOST_VERTICES:
+        for axis in (0, 1):
+            cover = np.maximum.reduceat(cover, range(0, cover.shape[axis], 2), axis)
+        cover, first, scale = np.pad(cover, 1), first - 1.5 * scale, 2 * scale
+    traced: Any = contourpy.contour_generator(z=cover, fill_type="OuterOffset").filled(0.5, 2.0)
+    return [
+        np.split(terrain.centres(*(first + scale * points[:, ::-1]).T), offsets[1:-1])
+        for points, offsets in zip(*traced, strict=True)
+    ]
 
 
 def feature(kind: str, shape: Floats | Sequence[Polygon], crs: str | None, **properties: float) -> dict[str, Any]:

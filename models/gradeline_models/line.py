@@ -3,7 +3,7 @@
 Fields keep the file's names and units. Properties and methods are SI, and `x` is metres from the inlet.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -269,7 +269,11 @@ class Line(Section):
         return self.profile.km[0] + x / 1000
 
     def elevation_at(self, x: Floats) -> Floats:
-        return np.asarray(np.interp(self.km_at(x), self.profile.km, self.profile.elevation_m))
+        km, known = self.km_at(x), self.profile.km
+        # Turning a surveyed profile into arrays costs more than a few look-ups do, so take only the part in use.
+        low, high = (np.min(km), np.max(km)) if np.size(km) else known[:2]
+        part = slice(max(bisect_left(known, low) - 1, 0), bisect_right(known, high) + 1)
+        return np.asarray(np.interp(km, known[part], self.profile.elevation_m[part]))
 
     def pipes_at(self, x: Floats) -> list[Pipe]:
         index = np.searchsorted([pipe.to_km for pipe in self.pipes[:-1]], self.km_at(x))

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -52,8 +53,10 @@ def get(leak, crude):
 
     app = FastAPI()
     app.include_router(router(among(lines), among(alarms), {"demo": gradient}.get))
-    client = TestClient(app)
-    return lambda path, body=None: client.request("POST" if body else "GET", f"/api/v1/{path}", json=body)
+    client = TestClient(app, headers={"content-type": "application/json"})
+    return lambda path, body=None: client.request(
+        "POST" if body else "GET", f"/api/v1/{path}", content=body and json.dumps(body)
+    )
 
 
 def test_a_located_leak_has_its_hole_forecast_and_footprint(leak, get):
@@ -101,7 +104,7 @@ def test_risk_is_live_unless_a_way_of_running_is_given(get):
 def test_a_slit_a_sweep_and_a_fit(get):
     assert get("lines/crude/outflow?km=30&hole_mm=20&width_mm=3").json()["hole_mm"] == pytest.approx(6.4, abs=0.05)
     assert get("lines/demo/sweep?volume_m3=50&step_km=1").json()["off_terrain"] == [[0, 34], [39, 60]]
-    records = [{"flow_m3h": flow, "pressure_drop_kpa": flow**2, "dose": None} for flow in (10, 20, 30)]
+    records = [{"flow_m3h": flow, "pressure_drop_kpa": flow**2, "dose": np.nan} for flow in (10, 20, 30)]
     assert get("fit", {"records": records}).json()["regression"]["coefficients"] == pytest.approx({"ln(flow_m3h)": 2})
     assert "needs 3 complete records" in get("fit", {"records": records[:2]}).json()["detail"][0]["msg"]
 

@@ -67,6 +67,15 @@ def test_a_basin_with_walls_and_an_island():
     assert [signed_area(ring) for ring in outline(terrain, pool)[0]] == pytest.approx([1600, -100], abs=1)
 
 
+def test_a_ragged_shore_is_traced_coarsely_around_the_pool():
+    random = np.random.default_rng(0)
+    terrain = ground(lambda x, y: np.where(np.hypot(x - 20, y) < 120, random.uniform(size=x.shape), 9))
+    (pool,) = spill_on(terrain, 20, 0, 8000).pools
+    points = np.vstack([ring for rings in outline(terrain, pool) for ring in rings])
+    assert pool.area_m2 < 0.7 * np.pi * 120**2 and len(points) < 25_000
+    assert [*points.min(0), *points.max(0)] == pytest.approx([-100, -120, 140, 120], abs=1.1)
+
+
 def test_flat_ground_holds_a_thin_round_pool():
     terrain = ground(lambda x, y: 7.0)
     spill = spill_on(terrain, 0, 0, 50)

@@ -107,7 +107,7 @@ def heat_transfer(
 ) -> Floats:
     """Shukhov's coefficient, W/(m²·K), over this much inner wall; NaN unless the outlet lies between the others."""
     mean = (inlet_c + outlet_c) / 2
-    between = (inlet_c - outlet_c) * (outlet_c - ground_c) > 0
+    between = (inlet_c - outlet_c) * (outlet_c - ground_c) > 1e-6
     cooling = np.divide(inlet_c - ground_c, outlet_c - ground_c, out=np.full(len(flow), np.nan), where=between)
     return np.asarray(flow * density_at(density, mean) * heat_capacity(density, mean) * np.log(cooling) / wall_m2)
 

@@ -69,7 +69,7 @@ def fit_report(
 ) -> FitReport:
     """Each fit uses the records that have all it needs. The line gives what `inputs` and the records do not."""
     count, notes = len(next(iter(columns.values()), [])), list[str]()
-    usable = {name: np.where(values > _floor(name), values, np.nan) for name, values in columns.items()}
+    usable = {name: _possible(name, values) for name, values in columns.items()}
     ranking: list[Factor] = []
     regression = None
     if _DROP in usable:
@@ -85,8 +85,11 @@ def fit_report(
     return FitReport(records=count, factors=ranking, regression=regression, heat_transfer=heat, notes=notes)
 
 
-def _floor(name: str) -> float:
-    return 0.0 if name in _POSITIVE else -100.0 if name in _TEMPERATURES else -np.inf
+def _possible(name: str, values: Floats) -> Floats:
+    """NaN for what no flowing line shows, such as a stop or a historian's −9999."""
+    low, high = (-100.0, 400.0) if name in _TEMPERATURES else (1e-6, 1e9) if name in _POSITIVE else (-1e12, 1e12)
+    low, high = (400.0, 2000.0) if name == "density_kg_m3" else (low, high)
+    return np.where((values >= low) & (values <= high), values, np.nan)
 
 
 def _usual_factors(columns: Mapping[str, Floats]) -> list[str]:

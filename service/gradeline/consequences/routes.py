@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from fastapi import APIRouter, HTTPException, Path, Query, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import Field
+from pydantic import Field, model_validator
+from pydantic_core import from_json, to_json
 
 from gradeline.alarm import Alarm
 from gradeline.consequences.fit import FitInputs, FitReport, fit_report
@@ -65,6 +66,12 @@ class FitRequest(FitInputs):
         Field(min_length=1, max_length=5000)
     )
     factors: list[_Column] = Field(default=[], max_length=20)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _nan_is_blank(cls, content: object) -> object:
+        """Data tools write NaN for a blank, and an error that quoted it could not be sent as JSON."""
+        return from_json(to_json(content, inf_nan_mode="null", bytes_mode="base64"))
 
 
 def router(

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,13 +34,13 @@ def cases() -> Iterator[tuple[str, Floats, tuple[float, float], float]]:
     yield "a winding channel of 500,000 pools", channel, (1.5 * CELL_M, (SIZE - 1.5) * CELL_M), 3e5
 
 
-def timed(grid: Path, place: tuple[float, float], volume: float, cache: Path) -> tuple[float, float]:
-    """Seconds, and the area in m²."""
+def timed(grid: Path, place: tuple[float, float], volume: float, cache: Path) -> str:
     options = ["--dem", grid, "--x", place[0], "--y", place[1], "--volume-m3", volume, "--json"]
     command = [sys.executable, "-m", "gradeline", "spill", *map(str, options)]
-    start = time.perf_counter()
+    before = os.times()
     done = subprocess.run(command, capture_output=True, check=True, env=os.environ | {"NUMBA_CACHE_DIR": str(cache)})
-    return time.perf_counter() - start, json.loads(done.stdout)["area_m2"]
+    *_, user, system, elapsed = np.subtract(os.times(), before)
+    return f"{elapsed:5.1f} s, {user + system:4.1f} s of CPU, {json.loads(done.stdout)['area_m2'] / 1e4:7.1f} ha"
 
 
 def main() -> None:
@@ -51,8 +50,7 @@ def main() -> None:
         for name, elevation, place, volume in cases():
             np.savetxt(grid, elevation, "%.3f", header=header, comments="")
             for label in [name] if cache.exists() else [f"{name}, first run, compiling", name]:
-                seconds, area = timed(grid, place, volume, cache)
-                print(f"{label:45} {seconds:5.1f} s {area / 1e4:10.1f} ha")
+                print(f"{label:40} {timed(grid, place, volume, cache)}")
 
 
 if __name__ == "__main__":

@@ -52,15 +52,18 @@ def feature(kind: str, shape: Floats | Sequence[Polygon], crs: str | None, **pro
 def read_line_string(path: Path) -> Floats:
     """The points of the file's one line."""
     with open_text(path) as text:
-        try:
-            lines = _lines(json.load(text))
-            if len(lines) != 1:
-                raise InputError(
-                    f"{path}: a route is one LineString, and {len(lines)} were found; merge or remove them"
-                )
-            return np.array([(east, north) for east, north, *_ in lines[0]], np.float64).reshape(-1, 2)
-        except (json.JSONDecodeError, KeyError, TypeError, AttributeError) as error:
-            raise InputError(f"{path}: not valid GeoJSON: {error}") from error
+        content = text.read()
+    try:
+        lines = [np.array([(east, north) for east, north, *_ in line], float) for line in _lines(json.loads(content))]
+    except KeyError as error:
+        raise InputError(f"{path}: not valid GeoJSON: the key {error} is missing") from error
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{path}: not valid GeoJSON: {error}") from error
+    if len(lines) != 1:
+        raise InputError(f"{path}: a route is one LineString, and {len(lines)} were found; merge or remove them")
+    if len(lines[0]) < 2 or not np.isfinite(lines[0]).all():
+        raise InputError(f"{path}: a route needs at least two points, and two numbers for each")
+    return lines[0]
 
 
 def _lines(item: Any) -> list[Any]:

@@ -71,10 +71,7 @@ def with_attachments(content: dict[str, Any], path: Path) -> Line:
 
 def _read_route(path: Path, named: _RouteFile, line: Line) -> Route:
     if path.suffix.lower() in (".geojson", ".json"):
-        points = read_line_string(path)
-        if len(points) < 2:
-            raise InputError(f"{path}: a route needs at least two points")
-        degrees = in_degrees(points, named.crs or WGS84)
+        degrees = in_degrees(read_line_string(path), named.crs or WGS84)
         along = np.append(0, np.cumsum(step_lengths(degrees)))
         if abs(along[-1] / line.length_m - 1) > _LONGEST_MISFIT:
             lengths = f"the route is {along[-1] / 1000:.1f} km long and the line {line.length_m / 1000:.1f} km"

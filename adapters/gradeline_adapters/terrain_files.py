@@ -144,7 +144,8 @@ def _read_points(source: TerrainFile, decimal: DecimalMark | None) -> Terrain:
     if len(points) < 3 or not np.ptp(points, axis=0).all():
         raise too_few
     low, span = points.min(0), np.ptp(points, axis=0)
-    crs = _system_of(source, None, points, float(np.sqrt(span.prod() / len(points))))
+    headed = WGS84 if table.headings["x"].lower().startswith("lon") else None
+    crs = _system_of(source, headed, points, float(np.sqrt(span.prod() / len(points))))
     unit = np.array(unit_lengths(crs, *(low + span / 2)) if crs else (1.0, 1.0))
     extent = span * unit
     cell_m = source.cell_m or float(np.sqrt(extent.prod() / np.clip(100 * len(points), 250_000, 4_000_000)))

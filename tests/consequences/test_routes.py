@@ -1,12 +1,13 @@
-import json
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
 from fastapi import FastAPI, HTTPException
+from fastapi.responses import PlainTextResponse
 from fastapi.testclient import TestClient
 
 import gradeline
@@ -15,6 +16,7 @@ from gradeline.consequences.on_alarm import DefectWatch, live_hole_mm
 from gradeline.consequences.routes import router
 from gradeline_adapters.line_file import load_line
 from gradeline_models.detection.monitor import Monitor
+from gradeline_models.errors import InputError
 from gradeline_models.line import TerrainFile
 from gradeline_models.simulation.scenario import Leak, Scenario
 from gradeline_models.simulation.simulator import simulate
@@ -35,11 +37,13 @@ def leak():
 def get(leak, crude):
     line, alarm, gradient = leak
     broken = line.model_copy(update={"name": "broken", "terrain": TerrainFile(file=Path(__file__))})
-    lines = {"demo": line, "crude": crude, "broken": broken}
+    lines = {"demo": line, "crude": crude, "broken": broken, "stopped": line.model_copy(update={"name": "stopped"})}
+    slack = replace(gradient, pressure_pa=0 * gradient.pressure_pa)
     alarms = {
         "leak": alarm,
         "ended": alarm.model_copy(update={"ended_at": alarm.raised_at}),
         "unplaced": alarm.model_copy(update={"km": None}),
+        "stopped": alarm.model_copy(update={"line": "stopped", "rate_m3h": 0, "hole_mm": 15}),
         "gauge": Alarm(id="", line="demo", kind="instrument", summary="", raised_at=datetime.now(UTC)),
     }
 
@@ -51,12 +55,10 @@ def get(leak, crude):
 
         return find
 
-    app = FastAPI()
-    app.include_router(router(among(lines), among(alarms), {"demo": gradient}.get))
-    client = TestClient(app, headers={"content-type": "application/json"})
-    return lambda path, body=None: client.request(
-        "POST" if body else "GET", f"/api/v1/{path}", content=body and json.dumps(body)
-    )
+    app = FastAPI(exception_handlers={InputError: lambda _, error: PlainTextResponse(str(error), 422)})
+    app.include_router(router(among(lines), among(alarms), {"demo": gradient, "stopped": slack}.get))
+    client = TestClient(app)
+    return lambda path, body=None: client.request("POST" if body else "GET", f"/api/v1/{path}", json=body)
 
 
 def test_a_located_leak_has_its_hole_forecast_and_footprint(leak, get):
@@ -78,6 +80,14 @@ def test_a_located_leak_has_its_hole_forecast_and_footprint(leak, get):
     assert get("alarms/leak/spill?case=so_far").json()["volume_m3"] == alarm.volume_m3
     assert get("alarms/leak/spill.png").content.startswith(b"\x89PNG")
     assert DefectWatch(line).update(gradient) == []
+
+
+def test_a_stopped_line_still_drains_through_the_hole_found_earlier(get):
+    outflow = get("alarms/stopped/outflow?seal_h=1").json()
+    fall_m = 131 - 112.5  # from the crest to the hole, which an hour hardly lowers
+    expected = 3600 * 0.62 * np.pi * 0.015**2 / 4 * np.sqrt(2 * 9.81 * fall_m)
+    assert outflow["valves_open"]["pumping_m3"] == 0
+    assert outflow["valves_open"]["draining_m3"] == pytest.approx(0.75 * expected, rel=0.05)
 
 
 def test_other_alarms_get_what_is_known(leak, get):
@@ -104,9 +114,9 @@ def test_risk_is_live_unless_a_way_of_running_is_given(get):
 def test_a_slit_a_sweep_and_a_fit(get):
     assert get("lines/crude/outflow?km=30&hole_mm=20&width_mm=3").json()["hole_mm"] == pytest.approx(6.4, abs=0.05)
     assert get("lines/demo/sweep?volume_m3=50&step_km=1").json()["off_terrain"] == [[0, 34], [39, 60]]
-    records = [{"flow_m3h": flow, "pressure_drop_kpa": flow**2, "dose": np.nan} for flow in (10, 20, 30)]
+    records = [{"flow_m3h": flow, "pressure_drop_kpa": flow**2, "dose": None} for flow in (10, 20, 30)]
     assert get("fit", {"records": records}).json()["regression"]["coefficients"] == pytest.approx({"ln(flow_m3h)": 2})
-    assert "needs 3 complete records" in get("fit", {"records": records[:2]}).json()["detail"][0]["msg"]
+    assert "needs 3 complete records" in get("fit", {"records": records[:2]}).text
 
 
 @pytest.mark.parametrize(

@@ -62,10 +62,12 @@ def outflow_report(
     timing: Timing,
     so_far_m3: float = 0.0,
     between_km: tuple[float, float] | None = None,
+    is_open: bool = False,
 ) -> OutflowReport:
-    """A hole given by size opens in a line at these pressures; one given by rate is already open at them."""
+    """A hole that `is_open`, or is given by its rate, has already drawn these pressures down; any other is about to."""
     line, x = pressures.line, x_on(pressures.line, km)
     pressure, soil = float(pressures.at(np.array([x]))[0]), line.soil.hole_resistance
+    jet = float(np.sqrt(2 * pressure / line.fluids[0].density_kg_m3))
     match hole.hole_mm, hole.slit_mm, hole.rate_m3h:
         case float(diameter), None, None:
             opening = round_opening(diameter / 1e3, soil)
@@ -76,10 +78,13 @@ def outflow_report(
                 note = "There is next to no pressure at this place, so the rate does not tell the size of the hole."
                 figures = {"pressure_kpa": round(pressure / 1e3, 1), "rate_m3h": rate_m3h, "hole_mm": None}
                 return OutflowReport(km=km, so_far_m3=so_far_m3, timing=timing, note=note, **figures)
-            opening = rate_m3h / HOUR_S / np.sqrt(2 * pressure / line.fluids[0].density_kg_m3)
+            opening = rate_m3h / HOUR_S / jet
         case _:
             raise InputError("describe the hole in one way: by its diameter, as a slit, or by its rate")
-    rate = (hole.rate_m3h or 0) / HOUR_S or float(pumping_rate(pressures, np.array([x]), np.array([opening]))[0])
+    if is_open or hole.rate_m3h:
+        rate = opening * jet
+    else:
+        rate = float(pumping_rate(pressures, np.array([x]), np.array([opening]))[0])
     interval = (line.x_at(min(km, *between_km)), line.x_at(max(km, *between_km))) if between_km else None
     found = forecast(pressures, x, opening, rate, timing.stop_min * 60, timing.close_min * 60, interval)
     return OutflowReport(

@@ -7,9 +7,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from fastapi import APIRouter, HTTPException, Path, Query, Response
-from fastapi.exceptions import RequestValidationError
-from pydantic import Field, model_validator
-from pydantic_core import from_json, to_json
+from pydantic import Field
 
 from gradeline.alarm import Alarm
 from gradeline.consequences.fit import FitInputs, FitReport, fit_report
@@ -67,11 +65,12 @@ class FitRequest(FitInputs):
     )
     factors: list[_Column] = Field(default=[], max_length=20)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _nan_is_blank(cls, content: object) -> object:
-        """Data tools write NaN for a blank, and an error that quoted it could not be sent as JSON."""
-        return from_json(to_json(content, inf_nan_mode="null", bytes_mode="base64"))
+
+def _hole_of(alarm: Alarm) -> Hole | None:
+    """Its size, once known, still holds when the pumps have stopped; its rate does not."""
+    if alarm.hole_mm and not alarm.ended_at:
+        return Hole(hole_mm=alarm.hole_mm)
+    return Hole(rate_m3h=alarm.rate_m3h) if (alarm.rate_m3h or 0) > 0 else None
 
 
 def router(
@@ -79,7 +78,7 @@ def router(
     alarm_of: Callable[[str], Alarm],
     gradient_of: Callable[[str], GradientLine | None],
 ) -> APIRouter:
-    """The callables take a line's name or an alarm's id, and raise their own 404."""
+    """The callables take a line's name or an alarm's id, and raise their own 404. The app answers InputError."""
     routes = APIRouter(prefix="/api/v1", tags=["consequences"], responses=_REFUSALS)
     turns = threading.BoundedSemaphore(_AT_ONCE)
 
@@ -89,8 +88,6 @@ def router(
             raise HTTPException(429, "too many calculations are running; try again", {"Retry-After": "5"})
         try:
             yield
-        except InputError as error:
-            raise RequestValidationError([{"loc": [], "msg": str(error), "type": "value_error"}]) from error
         finally:
             turns.release()
 
@@ -102,15 +99,15 @@ def router(
 
     def outflow_of(alarm: Alarm, timing: Timing) -> OutflowReport:
         line = line_of(alarm.line)
-        if alarm.km is None or not alarm.rate_m3h or alarm.rate_m3h <= 0:
+        if alarm.km is None or (hole := _hole_of(alarm)) is None:
             raise HTTPException(404, "this alarm is no located loss")
         km = min(max(alarm.km, line.profile.km[0]), line.pipes[-1].to_km)
         between = None if alarm.km_low is None or alarm.km_high is None else (alarm.km_low, alarm.km_high)
         pressures, live = pressures_of(line, Running())
-        report = outflow_report(pressures, km, Hole(rate_m3h=alarm.rate_m3h), timing, alarm.volume_m3 or 0.0, between)
+        report = outflow_report(pressures, km, hole, timing, alarm.volume_m3 or 0.0, between, is_open=True)
         if alarm.ended_at:
-            nothing: dict[str, Any] = {"valves": [], "valves_open": None, "valves_closed": None}
-            return report.model_copy(update=nothing | {"note": "The loss has ended, so nothing more is forecast."})
+            over: dict[str, Any] = {"valves": [], "valves_open": None, "valves_closed": None, "hole_mm": alarm.hole_mm}
+            return report.model_copy(update=over | {"note": "The loss has ended, so nothing more is forecast."})
         modelled = None if live else "No live pressure is known; the line is taken to run at its nominal flow."
         return report.model_copy(update={"note": report.note or modelled})
 
@@ -120,7 +117,7 @@ def router(
 
     def footprint_of(alarm: Alarm, query: AlarmCase) -> Footprint:
         volume = alarm.volume_m3 or 0.0
-        if query.case != "so_far" and alarm.km is not None and (alarm.rate_m3h or 0) > 0:
+        if query.case != "so_far" and alarm.km is not None and _hole_of(alarm):
             report = outflow_of(alarm, query)
             outcome = (query.case == "valves_closed" and report.valves_closed) or report.valves_open
             volume = outcome.total_m3 if outcome else volume

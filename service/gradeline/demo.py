@@ -17,8 +17,7 @@ from gradeline_models.simulation.scenario import Leak, Scenario
 from gradeline_models.simulation.simulator import simulate
 
 _LEAK = Leak(at_s=1860, km=36.5, percent=2)
-_LEAD_IN_S = 1800
-_LEAD_IN_SPEED = 400
+_LEAD_IN = ((1400, 400), (400, 80))  # seconds and speed; slower at the end, to leave a balance trend before the leak
 _FAST_FOR_S = _LEAK.at_s + 300
 
 
@@ -57,7 +56,8 @@ async def _simulate(line: Line, publish: Publish, runtime: Runtime, speed: float
         sep="\n",
         flush=True,
     )
-    await play(islice(frames, round(_LEAD_IN_S / (line.scan_s or 1))), publish, _LEAD_IN_SPEED)
+    for seconds, lead_in_speed in _LEAD_IN:
+        await play(islice(frames, round(seconds / (line.scan_s or 1))), publish, lead_in_speed)
     await play(takewhile(lambda frame: frame[0] < time.time(), frames), publish, speed)
     await play(frames, publish, 1)
 

@@ -40,9 +40,13 @@ function searchOf(query = {}) {
 }
 
 async function request(address, { body, signal, timeoutS = 20, secret = token() } = {}) {
-  const timeout = AbortSignal.timeout(timeoutS * 1000);
+  const ending = new AbortController();
+  const end = () => ending.abort();
+  const timer = setTimeout(end, timeoutS * 1000);
+  signal?.addEventListener("abort", end);
   let response, content;
   try {
+    signal?.throwIfAborted();
     response = await fetch(address, {
       method: body ? "POST" : "GET",
       body: body && JSON.stringify(body),
@@ -51,11 +55,14 @@ async function request(address, { body, signal, timeoutS = 20, secret = token() 
         ...(body && { "Content-Type": "application/json" }),
       },
       cache: "no-store",
-      signal: signal ? AbortSignal.any([signal, timeout]) : timeout,
+      signal: ending.signal,
     });
     content = await response.blob();
   } catch {
-    throw new ApiError(0, timeout.aborted ? "the service does not answer" : "the service cannot be reached");
+    throw new ApiError(0, ending.signal.aborted ? "the service does not answer" : "the service cannot be reached");
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", end);
   }
   if (!response.ok) throw new ApiError(response.status, await reasonOf(response.status, content));
   if (content.type === "application/json") setClock(Date.parse(response.headers.get("Date")));

@@ -6,8 +6,8 @@ import { seconds } from "./times.js";
 import { isLoss, KINDS, needsAnswer } from "./words.js";
 
 const PAGE = 500;
-const OPTIONS = { timeoutS: 6 };
-const LOST_AFTER_S = 4; // one failed request is no outage
+const OPTIONS = { timeoutS: 5 };
+const LOST_AFTER_S = 3; // one failed request is no outage
 
 export const live = {
   user: null,
@@ -25,7 +25,7 @@ let standing = new Map();
 let cursor = null;
 let goodAtMs = -Infinity;
 
-export const startLive = () => resource(update, 1.5);
+export const startLive = () => resource(update, 1);
 
 async function update() {
   if (live.needsSignIn) return;

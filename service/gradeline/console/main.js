@@ -11,6 +11,7 @@ import { reportsPage } from "./pages/reports.js";
 import { servicePage } from "./pages/service.js";
 import { signInView } from "./pages/sign-in.js";
 import { focusPage, frame, windowTitle } from "./parts/frame.js";
+import { failure } from "./parts/marks.js";
 import { html, redraw, repeat, show } from "./view.js";
 
 // A page takes a signal that ends with it and the rest of its address, and returns a function that draws it.
@@ -41,6 +42,16 @@ function decoded(text) {
   }
 }
 
+/** A page that fails must not take the annunciator and the banner with it. */
+function drawn({ view }) {
+  try {
+    return view();
+  } catch (error) {
+    reportError(error);
+    return failure({ message: `this page cannot be drawn: ${error.message}` });
+  }
+}
+
 function screen() {
   document.title = windowTitle();
   if (live.needsSignIn) return signInView();
@@ -55,7 +66,7 @@ function screen() {
   // Keyed by the page, so that a note typed for one alarm is never left standing on another.
   return frame(
     page.section,
-    repeat([page], (key) => key, page.view),
+    repeat([page], (key) => key, drawn),
   );
 }
 

@@ -37,7 +37,10 @@ function grid(title, { top, bottom }, x, y, width) {
 }
 
 function gaugeLine(gauges, field, x, y) {
-  const read = gauges.filter((gauge) => gauge[field] != null).toSorted((a, b) => a.km - b.km);
+  const read = gauges
+    .filter((gauge) => gauge[field] != null)
+    .slice()
+    .sort((a, b) => a.km - b.km);
   return svg`
     <path class="measured" d=${pathThrough(
       read.map(({ km }) => km),

@@ -28,7 +28,8 @@ export function pathThrough(kms, values, x, y) {
 export function labelled(items, width) {
   let taken = -Infinity;
   return items
-    .toSorted((a, b) => a.pixel - b.pixel)
+    .slice()
+    .sort((a, b) => a.pixel - b.pixel)
     .map((item) => {
       const half = 3.8 * item.label.length + 3;
       const labelAt = Math.min(Math.max(item.pixel, half), width - half);

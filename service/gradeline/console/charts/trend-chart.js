@@ -7,7 +7,8 @@ import { isLoss, KINDS } from "../words.js";
 
 // Cool and muted, so that none is taken for an alarm; the dashes tell them apart without colour.
 const STROKES = ["#1d242b", "#2f6ea5", "#6b7785", "#2a8580", "#7565a8"];
-const DASHES = [[], [7, 3], [], [2, 3], [10, 3, 2, 3], [4, 4]];
+const DASHES = ["solid", "dashed", "dotted"];
+const PATTERNS = { solid: [], dashed: [7, 3], dotted: [2, 3] };
 const FONT = "12px system-ui, sans-serif";
 const AXIS = { stroke: "#4d5660", font: FONT, grid: { stroke: "#dde0e3", width: 1 }, ticks: { show: false } };
 const HEIGHT = 140;
@@ -23,7 +24,7 @@ function rowsOf({ points, unit }, { quantity, isChange }) {
   const first = rows.filter((row) => row[1] != null).slice(0, 10);
   const zero = isChange ? first.reduce((sum, row) => sum + row[1], 0) / first.length : 0;
   const steps = rows.slice(1).map((row, index) => row[0] - rows[index][0]);
-  const silenceS = Math.max(60, 8 * steps.toSorted((a, b) => a - b)[steps.length >> 1]);
+  const silenceS = Math.max(120, 8 * steps.slice().sort((a, b) => a - b)[steps.length >> 1]);
   return rows.flatMap(([time, ...values], index) => {
     const row = [time, ...values.map((value) => (value == null ? null : value - zero))];
     return steps[index] > silenceS ? [row, [time + 1, null, null, null]] : [row];
@@ -78,7 +79,7 @@ class TrendChart extends HTMLElement {
     const line = ({ name }, index) => ({
       label: name,
       stroke: STROKES[index % STROKES.length],
-      dash: DASHES[index % DASHES.length].map(scaled),
+      dash: PATTERNS[DASHES[index % DASHES.length]].map(scaled),
       width: 1.5,
       // A null index means that the pointer is elsewhere; the newest value is shown then.
       value: (_plot, value, _series, at) => {
@@ -99,12 +100,7 @@ class TrendChart extends HTMLElement {
         { ...AXIS, size: 58, space: 24, values: valueLabels },
       ],
       series: [time, ...this.#trend.series.map(line)],
-      legend: {
-        markers: {
-          dash: (_plot, index) =>
-            ["solid", "dashed", "solid", "dotted", "dashed", "dashed"][(index - 1) % DASHES.length],
-        },
-      },
+      legend: { markers: { dash: (_plot, index) => DASHES[(index - 1) % DASHES.length] } },
       cursor: {
         y: false,
         sync: { key: "trends", filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } },
@@ -136,7 +132,7 @@ class TrendChart extends HTMLElement {
     plot.ctx.fillStyle = "#6b778555";
     for (const [time, , low, high] of this.#shownRows(plot)) {
       const [top, bottom] = [high, low].map((value) => plot.valToPos(value, "y", true));
-      plot.ctx.fillRect(plot.valToPos(time, "x", true), top, scaled(1), bottom - top);
+      plot.ctx.fillRect(plot.valToPos(time, "x", true), top, scaled(1), Math.max(bottom - top, scaled(1)));
     }
   }
 

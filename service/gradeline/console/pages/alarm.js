@@ -20,15 +20,27 @@ import { capitalised, isLoss, KINDS } from "../words.js";
 
 const EVIDENCE = [
   ["Method", (item) => capitalised(item.method), "name"],
-  ["Says", (item) => inUserUnits(item.says), "wide"],
+  ["Says", (item) => inUserUnits(item.says)],
 ];
 
-const evidence = (alarm) => html`
-  <section class="panel" aria-label="Evidence">
-    <h2>Evidence</h2>
-    ${table(EVIDENCE, alarm.evidence, (_item, index) => index, inUserUnits(alarm.summary))}
-  </section>
-`;
+const evidence = (alarm) =>
+  !alarm.evidence.length
+    ? nothing
+    : html`
+        <section class="panel" aria-label="Evidence">
+          <h2>Evidence</h2>
+          ${table(EVIDENCE, alarm.evidence, (_item, index) => index)}
+          ${
+            isLoss(alarm)
+              ? html`
+                  <p class="quiet">
+                    Go by the figures at the top of the page. The simpler methods are cross-checks, and scatter more.
+                  </p>
+                `
+              : nothing
+          }
+        </section>
+      `;
 
 function history({ raised_at, ended_at, acknowledged_at, acknowledged_by }) {
   return [
@@ -86,7 +98,7 @@ export function alarmPage(signal, id) {
     return html`
       <div class="heading">
         <div>
-          <h1>
+          <h1 class="subject">
             ${symbol(alarm)}
             <span>${KINDS[alarm.kind].name} on ${lineCell(alarm.line)}</span>
             ${alarmState(alarm)}
@@ -107,9 +119,11 @@ export function alarmPage(signal, id) {
       ${failure(acting.error ?? saving.error ?? loaded.error ?? ofLine.line.error)}
       ${isLoss(alarm) ? answers(alarm, line, ofLine.profile.value) : condition(alarm, line)}
       <div class="columns">
-        <div>${ofLine.panel([alarm])} ${evidence(alarm)} ${timelinePanel()}</div>
-        <div>${trendPanel?.([alarm])} ${outlook?.forecast()} ${outlook?.footprint()}</div>
+        <div>${ofLine.panel([alarm])} ${outlook?.forecast()}</div>
+        ${trendPanel?.([alarm])}
       </div>
+      <div class="columns">${evidence(alarm)} ${timelinePanel()}</div>
+      ${outlook?.footprint()}
     `;
   };
 }

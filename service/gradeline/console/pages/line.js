@@ -2,9 +2,8 @@
 
 import { live } from "../live.js";
 import { serviceButton } from "../parts/actions.js";
-import { fact } from "../parts/answers.js";
 import { hydraulics } from "../parts/hydraulics.js";
-import { detectable, failure, freshness, lineState, warning } from "../parts/marks.js";
+import { detectable, fact, failure, freshness, lineState, warning } from "../parts/marks.js";
 import { alarmTable, table } from "../parts/tables.js";
 import { trends } from "../parts/trends.js";
 import { amount, chainage, place, reading } from "../units.js";

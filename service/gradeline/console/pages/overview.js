@@ -1,15 +1,23 @@
 // The standing alarms and every line, the abnormal first.
 
 import { live, urgency } from "../live.js";
-import { detectable, freshness, lineState, staleness } from "../parts/marks.js";
+import { answers } from "../parts/answers.js";
+import { lineAndProfile } from "../parts/hydraulics.js";
+import { alarmLink, alarmState, detectable, freshness, lineState, staleness, symbol } from "../parts/marks.js";
 import { alarmName, alarmTable, filtered, lineCell, table } from "../parts/tables.js";
 import { amount } from "../units.js";
 import { html, nothing, redraw } from "../view.js";
-import { counted, KINDS } from "../words.js";
+import { counted, isLoss, KINDS } from "../words.js";
 
 const ALARMS_SHOWN = 6;
 const NORMAL = 100;
 const byName = new Intl.Collator("en", { numeric: true }).compare;
+
+function grouped(alarms, field) {
+  const groups = new Map(alarms.map((alarm) => [alarm[field], []]));
+  for (const alarm of alarms) groups.get(alarm[field]).push(alarm);
+  return groups;
+}
 
 /** Lower comes first, on the scale of an alarm's urgency. */
 function rank(line, alarms) {
@@ -19,7 +27,7 @@ function rank(line, alarms) {
 
 /** One link for each kind, to its most urgent alarm. */
 function alarmsCell({ alarms }) {
-  const kinds = [...Map.groupBy(alarms, (alarm) => alarm.kind)];
+  const kinds = [...grouped(alarms, "kind")];
   const link = ([kind, { 0: first, length }]) => alarmName(first, KINDS[kind].name + (length > 1 ? ` ×${length}` : ""));
   return kinds.length
     ? kinds.map(link)
@@ -38,7 +46,34 @@ const COLUMNS = [
   ["Would detect", ({ line }) => (line.sensitivity.length ? detectable(line.sensitivity[0]) : "Nothing"), "number"],
 ];
 
-export function overviewPage() {
+/** The most urgent loss is answered here already, without a click. */
+function leadingLoss(signal) {
+  let followed = null;
+  signal.addEventListener("abort", () => followed?.ending.abort());
+  return () => {
+    const alarm = live.alarms.find((one) => isLoss(one) && ["unacknowledged", "acknowledged"].includes(one.state));
+    if (followed?.name !== alarm?.line) {
+      followed?.ending.abort();
+      const ending = new AbortController();
+      followed = alarm && { name: alarm.line, ending, ...lineAndProfile(alarm.line, ending.signal) };
+    }
+    if (!alarm) return nothing;
+    return html`
+      <div class="heading">
+        <h2 class="subject">
+          ${symbol(alarm)}
+          <span>${KINDS[alarm.kind].name} on ${alarm.line}</span>
+          ${alarmState(alarm)}
+        </h2>
+        <a class="button" href=${alarmLink(alarm)}>Open the alarm</a>
+      </div>
+      ${answers(alarm, followed.line.value, followed.profile.value)}
+    `;
+  };
+}
+
+export function overviewPage(signal) {
+  const loss = leadingLoss(signal);
   let filter = { name: "" };
   const apply = filtered((values) => {
     filter = values;
@@ -46,7 +81,7 @@ export function overviewPage() {
   });
 
   return () => {
-    const alarmsOn = Map.groupBy(live.alarms, (alarm) => alarm.line);
+    const alarmsOn = grouped(live.alarms, "line");
     const rows = [...live.lines.values()].map((line) => {
       const alarms = alarmsOn.get(line.name) ?? [];
       return { line, alarms, rank: rank(line, alarms) };
@@ -58,6 +93,7 @@ export function overviewPage() {
     const more = live.alarms.length - ALARMS_SHOWN;
     return html`
       <h1 class="unseen">Overview</h1>
+      ${loss()}
       <section class="panel" aria-label="Standing alarms">
         <h2>Standing alarms</h2>
         ${alarmTable(live.alarms.slice(0, ALARMS_SHOWN), "None.")}

@@ -4,7 +4,8 @@ import { now } from "../api.js";
 import { duration, seconds, when } from "../times.js";
 import { amount, chainage, figure, holeSize, inUserUnits, place } from "../units.js";
 import { html, nothing } from "../view.js";
-import { counted, termInWords, VERDICTS } from "../words.js";
+import { termInWords, VERDICTS } from "../words.js";
+import { fact } from "./marks.js";
 
 const card = (question, answer, details) => html`
   <section class="panel answer" aria-label=${question}>
@@ -14,35 +15,32 @@ const card = (question, answer, details) => html`
   </section>
 `;
 
-export const fact = (name, value) => html`
-  <div>
-    <dt>${name}</dt>
-    <dd>${value}</dd>
-  </div>
-`;
-
 /** `line` and `profile` may not have come yet. */
 export const answers = (alarm, line, profile) => html`
   <div class="answers">${isItReal(alarm, line)} ${where(alarm, profile)} ${howBig(alarm, line)}</div>
 `;
 
-/** What a dispatcher would check by hand, each as whether it points to a real loss, and a sentence. */
-function signs(alarm, line) {
-  const { imbalance_m3h: missing, instruments, state } = line;
-  const isShort = missing != null && missing > (alarm.rate_m3h ?? Infinity) / 2;
-  const balance = isShort ? `The balance is ${amount("flow", missing)} short` : "The balance does not show it now";
-  const faulty = instruments.filter((instrument) => instrument.state !== "good");
-  const health =
-    faulty.length === 1
-      ? `${faulty[0].tag} is ${termInWords(faulty[0].state).toLowerCase()}`
-      : `${faulty.length || "All"} ${faulty.length ? "of " : ""}${counted(instruments.length, "instrument")} are ${faulty.length ? "not " : ""}healthy`;
-  const isCalm = ["steady", "stopped"].includes(state);
-  return [
-    [isShort, missing == null ? "No balance can be drawn now" : balance],
-    [alarm.km != null, alarm.km == null ? "The readings point to no one place" : "The readings point to one place"],
-    [!faulty.length, health],
-    [isCalm, `The line is ${state === "transient" ? "in a transient" : state}`],
-  ];
+function balanceSign({ rate_m3h: rate }, { imbalance_m3h: missing }) {
+  if (missing == null) return [false, "No balance can be drawn now"];
+  if (rate == null || missing <= rate / 2) return [false, "The balance does not show it now"];
+  return [true, `The balance is ${amount("flow", missing)} short`];
+}
+
+function placeSign({ km, km_low: low, km_high: high }, line) {
+  const isNarrow = km != null && high - low <= (line.to_km - line.from_km) / 4;
+  return [isNarrow, `The readings point to ${isNarrow ? "" : "no "}one place`];
+}
+
+function instrumentSign({ instruments }) {
+  const faulty = instruments.filter(({ state }) => state !== "good");
+  if (faulty.length === 1) return [false, `${faulty[0].tag} is ${termInWords(faulty[0].state).toLowerCase()}`];
+  return faulty.length
+    ? [false, `${faulty.length} instruments are not healthy`]
+    : [true, "All instruments are healthy"];
+}
+
+function stateSign({ state }) {
+  return [["steady", "stopped"].includes(state), `The line is ${state === "transient" ? "in a transient" : state}`];
 }
 
 function isItReal(alarm, line) {
@@ -58,9 +56,10 @@ function isItReal(alarm, line) {
         <p>Closed at ${when(alarm.closed_at)}.</p>
       `,
     );
-  if (alarm.ended_at) return card(question, "Ended, cause unknown", finding);
+  if (alarm.ended_at) return card(question, "It has ended", finding);
   if (!line || line.state === "blind") return card(question, "Treat it as real", finding);
-  const found = signs(alarm, line);
+  // What a dispatcher would check by hand, each as whether it points to a real loss, and a sentence.
+  const found = [balanceSign(alarm, line), placeSign(alarm, line), instrumentSign(line), stateSign(line)];
   const agreeing = found.filter(([agrees]) => agrees).length;
   const item = ([agrees, text]) => html`
     <li class=${agrees ? "" : "doubt"}>
@@ -94,7 +93,7 @@ function where(alarm, profile) {
       `,
     );
   // The valves must shut in the whole interval, not only the best estimate.
-  const valves = profile?.valves.toSorted((a, b) => a.km - b.km);
+  const valves = profile?.valves.slice().sort((a, b) => a.km - b.km);
   const named = (valve, end) =>
     valve
       ? html`

@@ -5,8 +5,7 @@ import { resource } from "../polling.js";
 import { duration } from "../times.js";
 import { amount, area, inUserUnits } from "../units.js";
 import { html, nothing } from "../view.js";
-import { fact } from "./answers.js";
-import { failure } from "./marks.js";
+import { fact, failure } from "./marks.js";
 import { table } from "./tables.js";
 
 const COLUMNS = [
@@ -79,7 +78,7 @@ function forecast({ valves, valves_closed: closed, valves_open: open, timing, so
 }
 
 const footprint = (report, picture) => html`
-  <dl>
+  <dl class="figures">
     ${fact("Modelled for", amount("volume", report.volume_m3, 2))} ${fact("Ground wetted", area(report.wetted_area_m2))}
     ${fact("Runs downhill for", amount("height", report.path_m, 2))}
   </dl>

@@ -7,9 +7,17 @@ import { when } from "../times.js";
 import { html, nothing } from "../view.js";
 import { failure } from "./marks.js";
 
+const follow = (name, part, everyS, signal) =>
+  resource(() => get(lineRoute(name) + part, {}, { signal }), everyS, signal);
+
+export const lineAndProfile = (name, signal) => ({
+  line: follow(name, "", 2, signal),
+  profile: follow(name, "/profile", 60, signal),
+});
+
 export function hydraulics(name, signal) {
-  const load = (part, everyS) => resource(() => get(lineRoute(name) + part, {}, { signal }), everyS, signal);
-  const [line, profile, gradient] = [load("", 2), load("/profile", 60), load("/gradient", 3)];
+  const { line, profile } = lineAndProfile(name, signal);
+  const gradient = follow(name, "/gradient", 3, signal);
 
   /** Those of `alarms` that have a place are marked. */
   function panel(alarms) {

@@ -38,6 +38,13 @@ export function alarmState(alarm) {
   `;
 }
 
+export const fact = (name, value) => html`
+  <div>
+    <dt>${name}</dt>
+    <dd>${value}</dd>
+  </div>
+`;
+
 export const warning = (text, priority = 3) => html`
   <span class="chip filled priority-${priority}">${text}</span>
 `;

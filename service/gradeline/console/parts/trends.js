@@ -55,7 +55,7 @@ export function trends(signal, lineOf, alarmOf = null) {
       ["Balance", { quantity: "flow", series: [{ name: "Missing flow", points: await read("balance") }] }],
     ]);
     // One by one: a browser has few connections, and the alarms must always find one free.
-    for (const instrument of line.instruments.toSorted((a, b) => a.km - b.km)) {
+    for (const instrument of line.instruments.slice().sort((a, b) => a.km - b.km)) {
       const [quantity, { tag, unit }] = [quantityOf(instrument), instrument];
       const title = capitalised(quantity);
       if (!charts.has(title)) charts.set(title, { quantity, series: [] });

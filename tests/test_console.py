@@ -156,6 +156,17 @@ def test_shelve_and_close(start, visit):
     assert worker.get(alarm)["verdict"] == "false"
 
 
+def test_a_flood_is_acknowledged_at_once_but_not_its_leak(start, visit):
+    worker = start()
+    for number, kind in enumerate(["coverage", "leak", "instrument"]):
+        worker.record(number, kind)
+    page = visit(worker, "alarms")
+    button(page, "Acknowledge 2 alarms…").click()
+    button(page, "Acknowledge").click()
+    expect(page).to_have_title("(1) Leak · Gradeline")
+    assert [alarm["kind"] for alarm in worker.items("alarms", acknowledged=False)] == ["leak"]
+
+
 def test_the_keyboard_alone_handles_an_alarm(start, visit):
     worker = start()
     alarm, page = worker.record(1), visit(worker)

@@ -123,7 +123,8 @@ class TrendChart extends HTMLElement {
 
   #range(plot) {
     const values = this.#shownRows(plot).flatMap((row) => row.slice(2));
-    if (this.#trend.title === "Balance" || !values.length) values.push(0);
+    const { includes = values.length ? [] : [0], quantity } = this.#trend;
+    values.push(...includes.map((value) => converted(quantity, value)));
     return uPlot.rangeNum(Math.min(...values), Math.max(...values), 0.1, true);
   }
 

@@ -1,6 +1,7 @@
 // Every alarm that still needs somebody, and the record of all that were raised.
 
 import { live } from "../live.js";
+import { floodButton } from "../parts/actions.js";
 import { ALL, choice, lineChoice } from "../parts/dialog.js";
 import { alarmTable, filtered, pagedList } from "../parts/tables.js";
 import { html } from "../view.js";
@@ -12,10 +13,13 @@ export function alarmsPage(signal) {
   return () => html`
     <h1>Alarms</h1>
     <section class="panel" aria-label="Standing alarms">
-      <h2>
-        Standing
-        <span class="quiet">most urgent first</span>
-      </h2>
+      <div class="heading">
+        <h2>
+          Standing
+          <span class="quiet">most urgent first</span>
+        </h2>
+        ${floodButton(live.alarms)}
+      </div>
       ${alarmTable(live.alarms, "None.")}
     </section>
     <section class="panel" aria-label="All alarms">

@@ -56,7 +56,7 @@ export function linePage(signal, name) {
         </h1>
         <dl class="figures">
           ${fact("State", lineState(line))} ${fact("Data", freshness(line))}
-          ${fact("Flow", amount("flow", line.flow_m3h))} ${fact("Missing", amount("flow", line.imbalance_m3h, 2))}
+          ${fact("Flow", amount("flow", line.flow_m3h))} ${fact("Imbalance", amount("flow", line.imbalance_m3h, 2))}
           ${fact("Would detect", line.sensitivity.map(detectable).join(", ") || "Nothing")}
         </dl>
       </div>

@@ -42,7 +42,7 @@ const COLUMNS = [
   ["State", ({ line }) => lineState(line), "tight"],
   ["Data", ({ line }) => freshness(line), "tight steady"],
   ["Flow", ({ line }) => amount("flow", line.flow_m3h), "number"],
-  ["Missing", ({ line }) => amount("flow", line.imbalance_m3h, 2), "number steady"],
+  ["Imbalance", ({ line }) => amount("flow", line.imbalance_m3h, 2), "number steady"],
   ["Would detect", ({ line }) => (line.sensitivity.length ? detectable(line.sensitivity[0]) : "Nothing"), "number"],
 ];
 

@@ -40,11 +40,7 @@ export const signInView = () => html`
       </label>
       ${failure(signingIn.error)}
       <button class="primary">Sign in</button>
-      <p class="quiet">
-        An administrator makes tokens with
-        <code>gradeline token create</code>
-        .
-      </p>
+      <p class="quiet">An administrator makes tokens with “gradeline token create”.</p>
     </form>
   </main>
 `;

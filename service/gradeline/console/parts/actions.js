@@ -5,7 +5,7 @@ import { mayAct } from "../live.js";
 import { refreshAll } from "../polling.js";
 import { duration } from "../times.js";
 import { html, nothing } from "../view.js";
-import { isLoss, VERDICTS } from "../words.js";
+import { counted, isLoss, needsAnswer, VERDICTS } from "../words.js";
 import { ask, choice, textField } from "./dialog.js";
 import { focusPage } from "./frame.js";
 
@@ -44,6 +44,23 @@ export function alarmButtons(alarm, running) {
           `
     }
     <button @click=${() => close(alarm)}>${alarm.closed_at ? "Change verdict…" : "Close…"}</button>
+  `;
+}
+
+/** A source that drops raises an alarm on every line at once. A loss is only ever acknowledged on its own page. */
+export function floodButton(standing) {
+  const alarms = standing.filter((alarm) => needsAnswer(alarm) && !isLoss(alarm));
+  if (!mayAct() || alarms.length < 2) return nothing;
+  const title = `Acknowledge ${counted(alarms.length, "alarm")}`;
+  async function action(values) {
+    for (const alarm of alarms) await post(`${alarmRoute(alarm.id)}/acknowledge`, values);
+  }
+  const fields = html`
+    <p>Leaks and taps are left out, and so is any alarm raised from now on.</p>
+    ${textField("Note", "note", false)}
+  `;
+  return html`
+    <button @click=${() => ask({ title, fields, confirm: "Acknowledge", action })}>${title}…</button>
   `;
 }
 

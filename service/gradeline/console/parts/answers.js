@@ -135,9 +135,10 @@ function where(alarm, profile) {
 function howBig(alarm, line) {
   const { rate_m3h: rate, volume_m3: volume, hole_mm: hole, onset_at: onset, ended_at: ended } = alarm;
   const lasted = onset && duration(seconds(ended ?? line?.time ?? now()) - seconds(onset));
+  const share = rate != null && line ? rate / line.nominal_flow_m3h : null;
   const facts = html`
     <dl>
-      ${rate != null && line ? fact("Of nominal flow", `${figure((100 * rate) / line.nominal_flow_m3h, 2)} %`) : nothing}
+      ${share == null ? nothing : fact("Of nominal flow", `${figure(100 * share, 2)} %`)}
       ${fact(
         ended ? "Lost" : "Lost so far",
         html`

@@ -7,8 +7,8 @@ import { preferences } from "../preferences.js";
 import { ago, timeOfDay, when, zoneName } from "../times.js";
 import { inUserUnits } from "../units.js";
 import { html, nothing } from "../view.js";
-import { capitalised, counted, KINDS, needsAnswer } from "../words.js";
-import { alarmLink, symbol } from "./marks.js";
+import { capitalised, counted, isLoss, KINDS, needsAnswer } from "../words.js";
+import { alarmLink, alarmState, symbol } from "./marks.js";
 import { openSettings } from "./settings.js";
 
 const MENU = [
@@ -101,24 +101,23 @@ function lostBanner() {
 /** Always there, so that the page does not jump under the pointer when an alarm comes. */
 function annunciator() {
   const [first, ...others] = live.alarms.filter(needsAnswer);
+  const shown = first ?? live.alarms.find(isLoss); // a loss stays in sight until it is closed
   const standing = live.alarms.length ? `; ${live.alarms.length} standing` : "";
-  const calm = live.updatedAt ? `No unacknowledged alarms${standing}` : "";
+  const calm = html`
+    <span class="calm">${live.updatedAt ? `No unacknowledged alarms${standing}` : ""}</span>
+  `;
+  const link = (alarm) => html`
+    <a href=${alarmLink(alarm)}>
+      ${symbol(alarm)}
+      <strong>${alarm.line}</strong>
+      <span>${inUserUnits(alarm.summary)}</span>
+    </a>
+    ${alarm.state === "unacknowledged" ? nothing : alarmState(alarm)}
+  `;
   return html`
     <div class="annunciator ${first ? `calling priority-${KINDS[first.kind].priority}` : ""}">
       <span class="unseen" role="alert">${first ? `${KINDS[first.kind].name} on ${first.line}` : ""}</span>
-      ${
-        first
-          ? html`
-              <a href=${alarmLink(first)}>
-                ${symbol(first)}
-                <strong>${first.line}</strong>
-                <span>${inUserUnits(first.summary)}</span>
-              </a>
-            `
-          : html`
-              <span class="calm">${calm}</span>
-            `
-      }
+      ${shown ? link(shown) : calm}
       ${
         others.length
           ? html`

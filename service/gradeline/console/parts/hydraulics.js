@@ -22,7 +22,7 @@ export function hydraulics(name, signal) {
   /** Those of `alarms` that have a place are marked. */
   function panel(alarms) {
     if (!line.value || !profile.value) return line.value ? failure(profile.error) : nothing;
-    const shown = gradient.error ? null : gradient.value;
+    const shown = gradient.value;
     const marked = alarms.filter((alarm) => alarm.km != null);
     const scene = { line: line.value, profile: profile.value, gradient: shown, alarms: marked };
     return html`

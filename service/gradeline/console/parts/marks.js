@@ -7,8 +7,7 @@ import { html, nothing } from "../view.js";
 import { capitalised, KINDS, needsAnswer, STATES, termInWords, VERDICTS } from "../words.js";
 
 const SHAPES = { 1: "M2 2h20v20H2z", 2: "M12 1l11.5 21H.5z", 3: "M12 .5L23.5 12 12 23.5 .5 12z" };
-const STALE_AFTER_S = 30;
-const BEHIND_AFTER_S = 120;
+const BEHIND_BY_S = 120;
 
 export const alarmLink = (alarm) => `#/alarm/${encodeURIComponent(alarm.id)}`;
 export const lineLink = (name) => `#/line/${encodeURIComponent(name)}`;
@@ -59,10 +58,11 @@ export function lineState({ state }) {
 }
 
 /** What is wrong with the age of a line's data, if anything. Readings may keep arriving and yet be old. */
-export function staleness({ heard_at, time }) {
+export function staleness({ heard_at, time, scan_s }) {
+  const staleAfterS = Math.max(30, 3 * (scan_s ?? 0)) + 15; // the service's own limit, and time for it to say so
   if (!heard_at) return "No data";
-  if (now() - seconds(heard_at) > STALE_AFTER_S) return `None for ${duration(now() - seconds(heard_at))}`;
-  return time && now() - seconds(time) > BEHIND_AFTER_S ? `${duration(now() - seconds(time))} behind` : null;
+  if (now() - seconds(heard_at) > staleAfterS) return `None for ${duration(now() - seconds(heard_at))}`;
+  return time && now() - seconds(time) > staleAfterS + BEHIND_BY_S ? `${duration(now() - seconds(time))} behind` : null;
 }
 
 export const freshness = (line) => (staleness(line) ? warning(staleness(line)) : ago(line.heard_at));

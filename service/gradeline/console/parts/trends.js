@@ -51,9 +51,10 @@ export function trends(signal, lineOf, alarmOf = null) {
     const query = { start: iso(start), end: iso(end), points: POINTS };
     const read = async (part, tag) =>
       (await get(`${lineRoute(line.name)}/${part}`, { ...query, tag }, { signal })).items;
-    const charts = new Map([
-      ["Balance", { quantity: "flow", series: [{ name: "Missing flow", points: await read("balance") }] }],
-    ]);
+    // The balance's scale takes in the smallest leak that would be found, so that its noise looks as small as it is.
+    const includes = [0, line.sensitivity[0]?.rate_m3h ?? 0];
+    const balance = { name: "Imbalance, positive for a loss", points: await read("balance") };
+    const charts = new Map([["Balance", { quantity: "flow", includes, series: [balance] }]]);
     // One by one: a browser has few connections, and the alarms must always find one free.
     for (const instrument of line.instruments.slice().sort((a, b) => a.km - b.km)) {
       const [quantity, { tag, unit }] = [quantityOf(instrument), instrument];

@@ -186,7 +186,7 @@ def test_an_outage_marker_ends_every_tag(read):
         (f"time;FT-IN\n{T0};1,800\n", "line 2: the comma in 1,800", {"decimal": "point"}, (0, 1800)),
         (f"time,Flow\n{T0},5\n", "--rename", {"renames": {"flow": "FT-IN"}}, (0, 5)),
         (f"{T0},5\n", "--rename", {"renames": {"data": "FT-IN"}}, (0, 5)),
-        (f"tag,time,value,quality\nFT-IN,{T0},5,0\n", "--quality", {"quality": "opc-ua"}, (0, 5)),
+        (f"tag,time,value,quality\nFT-IN,{T0},5,0\n", "--quality", {"quality": "opcua"}, (0, 5)),
         (f"tag,time,min,max\nFT-IN,{T0},4,5\n", "any of min, max", {"renames": {"max": "Value"}}, (0, 5)),
         (f"time,a/FT-IN,b/FT-IN\n{T0},4,5\n", "both stand for one tag", {"renames": {"a/FT-IN": ""}}, (0, 5)),
     ],

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from gradeline_adapters.line_file import load_line
@@ -39,3 +41,14 @@ def test_profile_from_a_file(examples, tmp_path, encoding, table):
     (tmp_path / "profile.csv").write_text(table, encoding)
     profile = load_line(tmp_path / "line.toml").profile
     assert (profile.km, profile.elevation_m) == ((0, 60), (90.5, 102))
+
+
+def test_a_profiles_decimal_mark_may_be_stated(examples, tmp_path):
+    text = (examples / "crude.toml").read_text()
+    text = re.sub(r"km = \[.*\nelevation_m = .*", 'file = "profile.csv"', text)
+    (tmp_path / "profile.csv").write_text("0;90\n60,000;102\n")
+    (tmp_path / "line.toml").write_text(text)
+    with pytest.raises(InputError, match="decimals or thousands"):
+        load_line(tmp_path / "line.toml")
+    (tmp_path / "line.toml").write_text(text.replace("[profile]", '[profile]\ndecimal = "comma"'))
+    assert load_line(tmp_path / "line.toml").profile.km == (0, 60)

@@ -71,6 +71,10 @@ class Recording:
                 f"Readings of {', '.join(uneven)} come at uneven times and count as missing in the longer pauses. "
                 "If the historian stores only changes give --fill step, or if it compresses, --fill linear."
             )
+        spans = [item.time_at(len(item) - 1) - item.time_at(0) if len(item) else math.inf for item in self._series]
+        if brief := [tag for tag, span in zip(line.tags, spans, strict=True) if 2 * span < self.end - self.start]:
+            after = "the last one was held" if self._fill else "count as missing in the rest"
+            yield f"Readings of {', '.join(brief)} span under half of the recording, and {after}."
         if _COARSE_S < self.scan_s < self.end - self.start:
             yield (
                 f"Readings are {self.scan_s / 60:.0f} minutes apart: too coarse to follow pressure waves, "
@@ -117,7 +121,7 @@ def open_recording(
                 f"{sum(conflicts.values())} readings of {', '.join(conflicts)} were dropped for a later row with the "
                 "same time and another value. If the times have lost their seconds, export them again."
             )
-        if not any(item.summary().good for item in series):
+        if not any(np.isfinite(block[:, 1]).any() for item in series for block in item.blocks()):
             raise InputError("\n".join([*notes, f"{', '.join(map(str, paths))}: there is not one good reading"]))
         yield Recording(line, series, notes, options.fill)
 

@@ -65,10 +65,8 @@ class Table:
         if column not in self:
             return np.full(len(self), np.nan)
         cells, numbers = self._cells[column], Numbers(self.name, self._decimal)
-        for other, others in self._cells.items():  # they may show the decimal mark
-            shown = [cell for cell in others if other != column and not re.search(r"^\W?\d{1,3}[.,]\d{3}$", cell)]
-            numbers.read(other, shown, [0] * len(shown))
         values = numbers.read(column, cells, self.lines)
+        numbers.consult(cell for others in self._cells.values() for cell in others)
         if not numbers.settle():
             values = numbers.read(column, cells, self.lines)
         for row in np.flatnonzero(np.isnan(values)).tolist():
@@ -165,9 +163,10 @@ def _table(sheet: Sheet, header: Row, places: dict[str, int], rows: list[Row], d
     header_line, headings = header
     units = {name: split_unit(headings[index])[1] for name, index in places.items()}
     body: list[Row] = []
+    named = list(filter(None, headings))
     for line, cells in rows:
         filled = list(filter(None, cells))
-        if line <= header_line or filled == list(filter(None, headings)) or re.match(r"#( |$)", cells[0]):
+        if line <= header_line or filled == named or re.match(r"#( |$)", cells[0]):
             continue
         if any(cells[len(headings) :]) and sheet.is_text:
             raise InputError(f"{sheet.name}, line {line}: more cells than the header has; is a decimal comma unquoted?")

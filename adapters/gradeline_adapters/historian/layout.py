@@ -23,7 +23,7 @@ _UNIT = "unit|units|engunits|uom|einheit|едизм"
 _TIME = re.compile(r"time|date|stamp|epoch|zeit|datum|время|дата|^ts?$|^utc$")
 _HOUR = re.compile(r"hour|hr|h|time|stunde|час|время")
 _MILLISECONDS = re.compile(r"millitm|ms|msec|millis|milliseconds?")
-_SCHEMES: dict[str, QualityScheme] = {"opcquality": "opc-da", "validity": "boolean", "statuscode": "opc-ua"}
+_SCHEMES: dict[str, QualityScheme] = {"opcquality": "opcda", "validity": "boolean", "statuscode": "opcua"}
 
 
 class NoReadingsError(InputError):
@@ -132,7 +132,7 @@ class _Head:
             )
         used = self._clock_columns | {at for c in channels for at in (c.at, c.tag_at, c.unit_at, c.quality_at)}
         ignored = [name for at, name in enumerate(self._heading) if name and at not in used]
-        width = max(self._width, *(channel.at + 1 for channel in channels))
+        width = max(self._width, *(at + 1 for at in used if at is not None))
         return Layout(self._first_line, width, self._raw, channels, ignored if channels[0].tag_at is None else [])
 
     def _kind(self, at: int) -> TimeKind | None:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from gradeline_adapters.tabular import DateOrder, DecimalMark
 
-QualityScheme = Literal["opc-ua", "opc-da", "aveva", "ignition", "boolean", "ignore"]
+QualityScheme = Literal["opcua", "opcda", "aveva", "ignition", "boolean", "ignore"]
 RepeatedHour = Literal["first", "second", "skip"]
 Fill = Literal["step", "linear"]
 

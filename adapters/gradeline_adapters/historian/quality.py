@@ -3,26 +3,17 @@
 import re
 
 from gradeline_adapters.historian.options import QualityScheme
+from gradeline_adapters.mqtt.quality import judge
 
 _GOOD = re.compile(r"good|ok\b|true|valid|normal|gut|хорош|достовер|норм", re.IGNORECASE)
+_GOOD_WHEREVER_IT_OCCURS = 192
 
 
 def is_good(cell: str, scheme: QualityScheme | None) -> bool | None:
     """None for a code whose meaning depends on a scheme that is not known."""
     if not cell or scheme == "ignore":
         return True
-    if not re.fullmatch(r"-?\d+([.,]0*)?|0x[\da-f]+", cell, re.IGNORECASE):
+    if not (code := re.fullmatch(r"(-?[0-9]+|0x[0-9a-f]+)([.,]0*)?", cell, re.IGNORECASE)):
         return bool(_GOOD.match(cell))
-    code = int(cell, 16) if "x" in cell.lower() else int(re.split("[.,]", cell)[0])
-    match scheme:
-        case "opc-ua":
-            return code >> 30 & 3 == 0
-        case "opc-da":
-            return code & 0xC0 == 0xC0
-        case "aveva":
-            return code in (0, 133)
-        case "ignition":
-            return code & 0xFFFF < 256
-        case "boolean":
-            return code != 0
-    return True if code == 192 else None  # the one code that is good wherever it occurs
+    good, number = judge(scheme or "text", code[1])
+    return good if scheme else number == _GOOD_WHEREVER_IT_OCCURS or None

@@ -262,7 +262,7 @@ class _Pass:
             codes = pick(channel.quality_at)
             for code, count in Counter(codes).items():
                 if (good := is_good(code, self._options.quality or channel.scheme)) is None:
-                    fix = "give --quality opc-ua, opc-da, aveva, ignition, boolean or ignore"
+                    fix = "give --quality opcua, opcda, aveva, ignition, boolean or ignore"
                     raise self._error(
                         own_lines[codes.index(code)], f"quality {code} differs in meaning by system; {fix}"
                     )

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -57,6 +57,11 @@ class Numbers:
             values = np.array([known[cell] for cell in cells])
         values[np.isinf(values)] = np.nan
         return values
+
+    def consult(self, cells: Iterable[str]) -> None:
+        """Learn the decimal mark from further cells, if it is in doubt."""
+        if any(not self._proved[column] for column, _ in self._doubts):
+            self._proved[None].update(mark for c in cells if not _EITHER_WAY.fullmatch(c) and (mark := _parse(c)[1]))
 
     def settle(self) -> bool:
         """True if what has been read stands."""

@@ -17,7 +17,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str | float | Non
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, name in enumerate(header):
         longest = max((len(row[index]) for row in cells), default=0)
-        table.add_column(Text(name), min_width=longest if longest <= _SHORT else None, overflow="fold")
+        table.add_column(Text(name), no_wrap=index == 0 and longest <= _SHORT, overflow="fold")
     for row in cells:
         table.add_row(*map(Text, row))
     console = Console()

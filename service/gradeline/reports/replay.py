@@ -26,10 +26,10 @@ _AROUND_S, _AROUND_SCANS = 900.0, 12
 
 
 def replay_report(line: Line, recording: Recording, result: Replay, files: Sequence[str], zone: tzinfo) -> str:
-    losses = [alarm for alarm in result.alarms if alarm.kind in ("leak", "tap")]
+    losses = [alarm for alarm in result.alarms if alarm.is_loss]
     real = [alarm for alarm in losses if alarm.id not in result.injections]
     simulated = [alarm for alarm in losses if alarm.id in result.injections]
-    others = [alarm for alarm in result.alarms if alarm.kind not in ("leak", "tap")]
+    others = [alarm for alarm in result.alarms if not alarm.is_loss]
     trends = _trends(line, recording, recording.start, recording.end, None)
     sensitivity = _sensitivity(line, result.watched.statuses)
     return render(
@@ -92,7 +92,8 @@ def _sensitivity_plot(sensitivity: dict[float, Trend], recording: Recording, zon
     def draw(figure: Any) -> None:
         axes = figure.add_subplot(yscale="log", ylabel="% of nominal flow")
         for (within_s, (times, sizes)), style in zip(sensitivity.items(), (":", "--", "-"), strict=False):
-            axes.plot(days(times), sizes, style, color=INK, label=f"within {within_s / 60:.0f} min")
+            allowed = f"{within_s / 60:.0f} min" if within_s < 3600 else f"{within_s / 3600:.0f} h"
+            axes.plot(days(times), sizes, style, color=INK, label=f"within {allowed}")
         low, high = axes.get_ylim()
         ticks = [step * 10.0**power for power in range(-3, 4) for step in ((1, 2, 5) if high < 300 * low else (1,))]
         axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])

@@ -14,7 +14,9 @@ from gradeline.reports.incident import incident_report
 from gradeline.reports.plots import outline
 from gradeline_adapters.line_file import load_line
 from gradeline_adapters.recordings import write_recording
+from gradeline_models.detection.monitor import Monitor
 from gradeline_models.errors import InputError
+from gradeline_models.injection import Injection
 from gradeline_models.line import Instrument
 from tests.support.recordings import START, record
 
@@ -75,6 +77,17 @@ def test_an_injection_stops_when_the_flow_does(crude, examples, tmp_path):
     (leak,) = json.loads(result.stdout)["injected"]
     assert leak["outcome"] == "not caught before the flow changed" and 140 <= leak["watched_s"] <= 300
     assert datetime.fromisoformat(leak["onset_at"]).timestamp() == START + 1000
+
+
+def test_an_injection_is_missed_after_two_hours(crude):
+    times, values = record(crude, 900)
+    monitor = Monitor(crude)
+    monitor.feed(times[:400], values[:400])
+    injection = Injection(monitor, 20_000, 1e-7, times[399], crude.nominal_flow_m3s)
+    injection.feed(times[400:], values[400:], monitor)
+    assert injection.running
+    injection.feed(times[400:] + 7200, values[400:], monitor)
+    assert (injection.running, injection.ending) == (False, "missed")
 
 
 @pytest.mark.parametrize(

@@ -4,17 +4,15 @@ import logging
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import tzinfo
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from gradeline_adapters.tabular import DateOrder, DecimalMark
+from gradeline_adapters.tabular import DecimalMark
 from gradeline_adapters.tabular.names import plain, split_unit
 from gradeline_adapters.tabular.numbers import Numbers, is_number
 from gradeline_adapters.tabular.sheets import Row, Sheet, open_sheets
-from gradeline_adapters.tabular.times import Times
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 
@@ -80,16 +78,6 @@ class Table:
             stated = f"{self.headings[column]} is in {self.unit(column)!r}"
             raise InputError(f"{self.name}: {stated}, which is no unit known for it; use {', '.join(units)}")
         return values * factors[plain(self.unit(column))]
-
-    def times(self, column: str, zone: tzinfo | None, order: DateOrder | None = None) -> Floats:
-        """Unix seconds. A local time in autumn's repeated hour is taken as the first."""
-        cells, times = self._cells[column], Times(self.name, zone, order)
-        seconds, _ = times.read(cells, self.lines)
-        while not times.settle():
-            seconds, _ = times.read(cells, self.lines)
-        for row in np.flatnonzero(np.isnan(seconds)).tolist():
-            raise self.error(row, f"{cells[row]!r} is no time; write it like 2026-03-09 08:15:30")
-        return seconds
 
 
 def read_table(

@@ -21,7 +21,7 @@ LINE = Path(__file__).with_name("trunk.toml")
 START = 1_750_000_000
 
 
-def write(folder, hours):
+def write(folder: str, hours: float) -> None:
     """One simulated hour, run forwards and backwards for as long as needed."""
     line = load_line(LINE)
     hour = [
@@ -44,7 +44,7 @@ def write(folder, hours):
         Path(folder, f"{name}.csv").write_text("\n".join(lines))
 
 
-def measure(label, hours, *arguments):
+def measure(label: str, hours: float, *arguments: str) -> None:
     process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, used = os.wait4(process.pid, 0)
     if status:
@@ -69,5 +69,13 @@ if __name__ == "__main__":
                     subprocess.run([sys.executable, __file__, "write", folder, str(hours)], check=True)
                     for name in ("wide", "paired", "long", "shuffled"):
                         measure(f"reading {name}", hours, __file__, "read", f"{folder}/{name}.csv")
-                    replay = ["-m", "gradeline", "replay", LINE, f"{folder}/wide.csv", "--report", f"{folder}/r.html"]
+                    replay = [
+                        "-m",
+                        "gradeline",
+                        "replay",
+                        str(LINE),
+                        f"{folder}/wide.csv",
+                        "--report",
+                        f"{folder}/r.html",
+                    ]
                     measure("replay of wide, with report", hours, *replay)

@@ -120,6 +120,7 @@ def test_an_incident_report_keeps_text_as_text_from_any_thread(crude):
     )
     raised = datetime.fromtimestamp(START, UTC)
     alarm = Alarm(id="a", line="x", kind="leak", summary=hostile, raised_at=raised, km=29.5, km_low=28, km_high=31)
+    alarm = alarm.model_copy(update={"latitude": 40.5, "longitude": 49.25, "hole_mm": 7.5})
     trends = {hostile: (START + np.arange(-3000.0, 3000), np.append(np.nan, np.ones(5999)))}
 
     def page(_):
@@ -129,6 +130,7 @@ def test_an_incident_report_keeps_text_as_text_from_any_thread(crude):
         first, second = pool.map(page, range(2))
     assert first == second and "<script" not in first and "2025-06-15 19:06:40" in first
     assert first.count(r"&lt;script&gt;$\x{$") == 6
+    assert "40.50000, 49.25000" in first and "7.5 mm" in first
     assert "BV-014" in first and "BV-045" in first and "BV-029" not in first  # that one is inside the interval
 
 

@@ -53,6 +53,7 @@ def test_a_workbook_with_a_cover_sheet(tmp_path):
         ("km,deep\n1,2\n", "no column is headed depth or глубина"),
         ("km,depth,Depth\n1,2,3\n", "could both be depth"),
         ("km,depth\n1,2\n2,about 3\n", "line 3: expected a number for depth, found 'about 3'"),
+        ("km,depth\n,about 3\n1,2\n", "line 2: expected a number for depth"),
         ("km,depth\n1,2,5\n", "line 2: more cells"),
         ('km,depth\n1,"2\n2,3\n3,4\n', "line 2: a quotation mark"),
         ("km;depth\n1;1,200\n", "line 2: the comma in 1,200"),

@@ -19,6 +19,7 @@ from gradeline_models.errors import InputError
 _log = logging.getLogger(__name__)
 _TITLE_ROWS = 100
 _TOTALS = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean|итого|всего|разом", re.IGNORECASE)
+_UNIT_LIKE = re.compile(r"(?:\D|(?<=[^\W\d])[23]){1,12}")  # short, with no digit but a power
 _NO_VALUE = {"", "na", "nan", "null", "none"}  # in their plain form, so also a dash and #N/A
 
 
@@ -181,4 +182,5 @@ def _table(sheet: Sheet, header: Row, places: dict[str, int], rows: list[Row], d
 
 def _is_units(cells: list[str], below: list[str], places: Collection[int]) -> bool:
     over_numbers = [cells[index] for index in places if is_number(below[index])]
-    return not any(map(is_number, cells)) and any(plain(cell) not in _NO_VALUE or "-" in cell for cell in over_numbers)
+    stated = [cell for cell in over_numbers if plain(cell) not in _NO_VALUE or "-" in cell]
+    return bool(stated) and all(map(_UNIT_LIKE.fullmatch, stated)) and not any(map(is_number, cells))

@@ -57,8 +57,8 @@ def measure(label: str, hours: float, *arguments: str) -> None:
 
 if __name__ == "__main__":
     match sys.argv[1:]:
-        case ["write", folder, hours]:
-            write(folder, float(hours))
+        case ["write", folder, length]:
+            write(folder, float(length))
         case ["read", path]:
             with open_recording([Path(path)], load_line(LINE)) as recording:
                 print(sum(map(len, recording.samples())))

@@ -33,7 +33,8 @@ def worker(start, database, dead_gauge_and_leak):
 def test_line_status_gradient_and_profile(worker):
     (summary,), line = worker.items("lines"), worker.get("lines/crude")
     assert summary["imbalance_m3h"] == pytest.approx(45, rel=0.2) and summary.items() <= line.items()
-    assert [point["value"] for point in worker.items("lines/crude/balance")] == [summary["imbalance_m3h"]]
+    balance = [point["value"] for point in worker.items("lines/crude/balance")]
+    assert (balance[30], balance[-2]) == pytest.approx((0, 45), abs=9)
     assert [item["tag"] for item in line["instruments"] if item["state"] != "good"] == ["PT-045"]
     deviations = [gauge["deviation_m"] for gauge in worker.get("lines/crude/gradient")["gauges"]]
     assert deviations[1] < -2 and deviations[3] is None and deviations[4] == pytest.approx(0, abs=1e-6)
@@ -147,3 +148,11 @@ def test_a_held_value_from_before_a_crash_does_not_stand_for_ever(start, crude, 
     worker = start()
     worker.turn(later_s=61, samples=[s for s in samples_of(crude, leak_frames[200:300]) if s.tag != "PT-045"])
     assert {item["tag"]: item["state"] for item in worker.get("lines/crude")["instruments"]}["PT-045"] == "missing"
+
+
+def test_a_line_that_the_engine_no_longer_reaches_shows_as_blind(start, leak_frames):
+    worker = start()
+    worker.feed(leak_frames[:400])
+    assert worker.get("lines/crude")["state"] == "steady"
+    worker.runtime.board.watches["crude"].viewed_at -= 30
+    assert worker.items("lines")[0]["state"] == "blind" and worker.api.get("/readyz").status_code == 503

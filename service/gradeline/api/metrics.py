@@ -39,7 +39,7 @@ class RuntimeCollector(Collector):
         )
 
     def _lines(self) -> Iterator[Metric]:
-        views = [watch.view for watch in list(self._runtime.board.watches.values())]
+        views = [watch.view for watch in self._runtime.board.own().values()]
         states = [([view.name, state], state == view.state) for view in views for state in get_args(LineState)]
         yield _family("line_state", "1 for the state that the line is in.", ["line", "state"], states)
         for name, about, values in (

@@ -11,11 +11,20 @@ def command(
     file: Annotated[Path, typer.Argument(help="A file written by `backup`.")],
 ) -> None:
     """Fill an empty database from a backup."""
+    import shutil
+    import sqlite3
+    from contextlib import closing
+    from tempfile import TemporaryDirectory
+
     from gradeline.settings import read_settings, revealed
     from gradeline.store.backup import copy
     from gradeline.store.database import Database
 
-    if not file.is_file() or not file.stat().st_size:
-        raise InputError(f"{file}: there is no such backup")
-    copy(Database(str(file)), Database(revealed(read_settings(config).database)))
+    with TemporaryDirectory() as folder:  # opening a backup may migrate it, so a copy is opened
+        try:
+            with closing(sqlite3.connect(shutil.copyfile(file, f"{folder}/backup"))) as backup:
+                backup.execute("SELECT * FROM alembic_version, alarms LIMIT 1")
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"{file}: cannot be read as a backup: {error}") from error
+        copy(Database(f"{folder}/backup"), Database(revealed(read_settings(config).database)))
     print(f"Restored {file}.")

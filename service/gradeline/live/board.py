@@ -28,29 +28,34 @@ class Board:
         self._shown: dict[str, LineDetail] = {}
         self._elsewhere: dict[str, str] = {}
 
+    def own(self) -> dict[str, Watch]:
+        """Our lines, but for those that the engine has stopped looking at: their last view must not pass for now."""
+        since = time.time() - _STALE_AFTER_S
+        return {name: watch for name, watch in list(self.watches.items()) if watch.viewed_at > since}
+
     def summaries(self) -> list[str]:
         """As JSON, and from memory: dashboards ask for this every second."""
+        own = self.own()
         return [
-            watch.view.summary_json
-            if (watch := self.watches.get(name))
-            else self._elsewhere.get(name) or unwatched.summary_json
+            watch.view.summary_json if (watch := own.get(name)) else self._elsewhere.get(name) or unwatched.summary_json
             for name, unwatched in self._unwatched.items()
         ]
 
     def detail(self, name: str) -> LineDetail:
-        if watch := self.watches.get(name):
+        if watch := self.own().get(name):
             return watch.view
         row = name in self._elsewhere and lines.view(self._database, name)
         return LineDetail.model_validate_json(row.detail) if row else self._unwatched[name]
 
     def gradient(self, name: str) -> GradientLine | None:
-        if watch := self.watches.get(name):
+        if watch := self.own().get(name):
             return watch.gradient()
         row = name in self._elsewhere and lines.view(self._database, name)
         return _gradient_from(row.gradient) if row and row.gradient else None
 
     def unwatched(self) -> list[str]:
-        return [name for name in self.lines if name not in self.watches and name not in self._elsewhere]
+        own = self.own()
+        return [name for name in self.lines if name not in own and name not in self._elsewhere]
 
     def exchange(self, with_others: bool) -> None:
         """Shows our lines to the other workers, and reads theirs."""

@@ -57,19 +57,22 @@ class Engine:
         # Lines are stepped at the time the journal was read, so a slow cycle never makes a waiting sample late.
         now = time.time()
         self._read_journal()
-        if self._match_leases(now) or now - self._orders_at > 1:
+        failures: list[Exception] = []
+        opened = self._match_leases(now, failures)
+        if opened or now - self._orders_at > 1:
             self._take_orders()
             self._orders_at = now
-        balances = []
         for watch in self._watches.values():
-            shown_until = watch.view.time
-            if watch.step(now) and watch.view.time and watch.view.time != shown_until:
-                balances.append(Sample(balance_tag(watch.line), watch.view.time.timestamp(), watch.view.imbalance_m3h))
-            self._save(watch, now)
-        self._intake.submit(balances, None)
+            try:
+                watch.step(now)
+                self._save(watch, now)
+            except Exception as error:  # one line's trouble must not stop the rest
+                failures.append(error)
         if now - self._spells_at > _SPELL_S:
             self._save_spells(list(self._watches.values()), now)
             self._spells_at = now
+        if failures:
+            raise failures[0]
 
     def finish(self) -> None:
         for watch in list(self._watches.values()):
@@ -101,7 +104,7 @@ class Engine:
             return "out_of_order"
         return "late" if not in_time else "bad" if math.isnan(sample[journal.VALUE]) else "good"
 
-    def _match_leases(self, now: float) -> bool:
+    def _match_leases(self, now: float, failures: list[Exception]) -> bool:
         """True if a line was opened."""
         if len(self._watches) > self.share:
             self._hand_over(next(reversed(self._watches.values())), now)
@@ -110,7 +113,10 @@ class Engine:
         ]
         until = time.monotonic() + _OPENING_S
         for name in takewhile(lambda _: time.monotonic() < until, taken):
-            self._open(self._board.lines[name], now)
+            try:
+                self._open(self._board.lines[name], now)
+            except Exception as error:
+                failures.append(error)
         return bool(taken)
 
     def _open(self, line: Line, now: float) -> None:
@@ -137,6 +143,9 @@ class Engine:
             watch.leave_out(self._out_of_service.get(name, ()))
 
     def _save(self, watch: Watch, now: float) -> None:
+        if watch.balances:
+            self._intake.submit([Sample(balance_tag(watch.line), *balance) for balance in watch.balances], None)
+            watch.balances.clear()
         is_due = now >= watch.checkpoint_due
         if not (watch.unsaved or is_due):
             return

@@ -61,7 +61,7 @@ class Runtime:
         found = {name: loop.problem for name, loop in self.loops.items()}
         found |= {f"source {name}": source.health.problem for name, source in self.sources.items()}
         found |= {f"receiver {name}": problem for name, (_, problem) in self.receiver_status.items()}
-        found |= {f"line {name}": "blind" for name, w in list(self.board.watches.items()) if w.view.state == "blind"}
+        found |= {f"line {name}": "blind" for name, w in self.board.own().items() if w.view.state == "blind"}
         found |= {f"line {name}": "no worker watches it" for name in self.board.unwatched()}
         return {component: problem for component, problem in found.items() if problem}
 

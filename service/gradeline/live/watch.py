@@ -12,6 +12,7 @@ from gradeline.live.clock import LineClock
 from gradeline.live.conditions import FAILURE, OVERPRESSURE, SILENCE, Condition, Conditions
 from gradeline.store import journal
 from gradeline.views import LineDetail, line_detail
+from gradeline_models.arrays import Floats
 from gradeline_models.detection.monitor import Monitor
 from gradeline_models.detection.results import GradientLine
 from gradeline_models.errors import InputError
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 CHECKPOINT_S = 120.0
 _SILENT_AFTER_S = 30.0
 _VIEW_S = 5.0
+_FRAMES_A_LOOK = 10
 _RECOVERED_AFTER_S = 60.0
 
 
@@ -34,6 +36,7 @@ class Watch:
         self.line, self.since = line, now
         self.unsaved: dict[str, Alarm] = {}
         self.dismissed: list[str] = []
+        self.balances: list[tuple[float, float | None]] = []
         self.checkpoint_due = now + CHECKPOINT_S
         self._lock = Lock()  # the API asks for the gradient line from another thread
         self._aligner = Aligner(line, saved[0] if saved else -math.inf)
@@ -42,6 +45,7 @@ class Watch:
         self._defects = DefectWatch(line)
         self._out_of_service: frozenset[int] = frozenset()
         self._unconfirmed = set(range(len(line.tags)))
+        self._viewed_until = -math.inf
         self._failed_at = now
         self._silent_after_s = max(_SILENT_AFTER_S, 3 * (line.scan_s or 0))
         self._monitor = self._restored(saved and saved[1], now)
@@ -61,20 +65,19 @@ class Watch:
             self._clock.hear(column, time, received_at)
         return in_time
 
-    def step(self, now: float) -> bool:
-        """Detects on whatever has waited long enough for late samples. True if `view` is new."""
+    def step(self, now: float) -> None:
+        """Detects on whatever has waited long enough for late samples."""
         # After a crash nothing marks the lost link, so a held value from before stands only until it is overdue.
         while self._unconfirmed and now - self.since > 2 * self._silent_after_s:
             self._aligner.held[self._unconfirmed.pop()] = False
         until = self._clock.advance(self._aligner.released, now)
         if until > self._aligner.released:
-            self._detect(until, now)
+            times, values = self._aligner.release(until)
+            for first in range(0, len(times), _FRAMES_A_LOOK):  # in pieces, so that a backlog leaves a balance trend
+                self._detect(times[first : first + _FRAMES_A_LOOK], values[first : first + _FRAMES_A_LOOK], now)
         self._watch_silence(now)
-        is_due = bool(self.unsaved) or until - self._viewed[0] >= _VIEW_S or now - self._viewed[1] > 2 * _VIEW_S
-        if is_due:
-            self._watch_defects(now)
+        if self.unsaved or now - self.viewed_at > 2 * _VIEW_S:
             self._look(now)
-        return is_due
 
     def gradient(self) -> GradientLine | None:
         with self._lock:
@@ -98,12 +101,13 @@ class Watch:
         for column in columns - self._out_of_service:
             self._aligner.held[column] = False
         if columns != self._out_of_service:
-            self._out_of_service, self._viewed = columns, (-math.inf, -math.inf)
+            self._out_of_service = columns
+            self._look(self.viewed_at)
 
-    def _detect(self, until: float, now: float) -> None:
+    def _detect(self, times: Floats, values: Floats, now: float) -> None:
         try:
             with self._lock:
-                changed = self._monitor.feed(*self._aligner.release(until))
+                changed = self._monitor.feed(times, values)
         except Exception:
             if FAILURE not in self._conditions.open:
                 log.exception("line %s: the detector failed", self.line.name)
@@ -117,6 +121,12 @@ class Watch:
             # An alarm opens or ends in one commit with the state that knows of it, so a restart cannot repeat it.
             if finding.ended_at or finding.number not in self._open_numbers:
                 self._open_numbers, self.checkpoint_due = {item.number for item in self._monitor.findings}, 0.0
+        if times[-1] - self._viewed_until >= _VIEW_S:
+            self._viewed_until = times[-1]
+            self._watch_defects(now)
+            self._look(now)
+            if self.view.time:
+                self.balances.append((self.view.time.timestamp(), self.view.imbalance_m3h))
 
     def _watch_silence(self, now: float) -> None:
         """Silence is judged here, by the wall clock, so that the monitor can still take a backlog afterwards."""
@@ -136,7 +146,7 @@ class Watch:
         is_blind = now - self._clock.heard_at > self._silent_after_s or FAILURE in self._conditions.open
         status = self._monitor.status()
         self.view: LineDetail = line_detail(self.line, status, self._clock.heard_at, is_blind, self._out_of_service)
-        self._viewed = (self._aligner.released, now)
+        self.viewed_at: float = now
 
     def _restored(self, state: bytes | None, now: float) -> Monitor:
         try:

@@ -8,8 +8,8 @@ from pydantic import ValidationError
 
 from gradeline_adapters.mqtt.formats import PRESETS
 from gradeline_adapters.mqtt.json_reader import JsonReader
-from gradeline_adapters.mqtt.quality import judge
 from gradeline_adapters.mqtt.reader import Message, RejectedError
+from gradeline_adapters.quality import judge
 from tests.support.plant import source_settings
 
 NOW, T = 1773044200.0, 1773044130.012

@@ -3,7 +3,7 @@
 import re
 
 from gradeline_adapters.historian.options import QualityScheme
-from gradeline_adapters.mqtt.quality import judge
+from gradeline_adapters.quality import judge
 
 _GOOD = re.compile(r"good|ok\b|true|valid|normal|gut|хорош|достовер|норм", re.IGNORECASE)
 _GOOD_WHEREVER_IT_OCCURS = 192

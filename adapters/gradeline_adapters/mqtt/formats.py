@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import Any, Final, NamedTuple
 
-from gradeline_adapters.mqtt.quality import Scheme
 from gradeline_adapters.mqtt.settings import Format, Mapping
+from gradeline_adapters.quality import Scheme
 
 ABSENT: Final = object()
 # Name, value, time and quality. Any but the name may be ABSENT.

@@ -6,9 +6,9 @@ from typing import Any
 
 from gradeline_adapters.mqtt.formats import ABSENT, PRESETS, Schemed, mapped
 from gradeline_adapters.mqtt.names import TagNames
-from gradeline_adapters.mqtt.quality import judge
 from gradeline_adapters.mqtt.reader import Message, Reader, RejectedError
 from gradeline_adapters.mqtt.settings import MqttSettings
+from gradeline_adapters.quality import judge
 from gradeline_adapters.samples import Sample, finite_number
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}

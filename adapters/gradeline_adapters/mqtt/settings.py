@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
-from gradeline_adapters.mqtt.quality import Scheme
+from gradeline_adapters.quality import Scheme
 from gradeline_adapters.secrets import LocalPath, Secret
 from gradeline_models.line import Section
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
-from gradeline_adapters.mqtt.quality import judge
+from gradeline_adapters.quality import judge
 from gradeline_adapters.samples import finite_number
 
 # Text is declared as bytes, so that a name in a legacy code page does not spoil its whole message.

@@ -55,13 +55,7 @@ function drawn({ view }) {
 function screen() {
   document.title = windowTitle();
   if (live.needsSignIn) return signInView();
-  if (!live.updatedAt)
-    return frame(
-      null,
-      html`
-        <p class="quiet">Connecting…</p>
-      `,
-    );
+  if (!live.updatedAt) return frame(null, html`<p class="quiet">Connecting…</p>`);
   page ??= openPage();
   // Keyed by the page, so that a note typed for one alarm is never left standing on another.
   return frame(

@@ -37,25 +37,14 @@ function grid(title, { top, bottom }, x, y, width) {
 }
 
 function gaugeLine(gauges, field, x, y) {
-  const read = gauges
-    .filter((gauge) => gauge[field] != null)
-    .slice()
-    .sort((a, b) => a.km - b.km);
-  return svg`
-    <path class="measured" d=${pathThrough(
-      read.map(({ km }) => km),
-      read.map((gauge) => gauge[field]),
-      x,
-      y,
-    )} />
-    ${read.map(
-      (gauge) => svg`
-      <circle class="gauge" cx=${x(gauge.km)} cy=${y(gauge[field])} r="4">
-        <title>${gauge.tag}: ${amount("height", gauge[field])}</title>
-      </circle>
-    `,
-    )}
+  const read = gauges.filter((gauge) => gauge[field] != null).sort((a, b) => a.km - b.km);
+  const [kms, values] = [read.map(({ km }) => km), read.map((gauge) => gauge[field])];
+  const dot = (gauge) => svg`
+    <circle class="gauge" cx=${x(gauge.km)} cy=${y(gauge[field])} r="4">
+      <title>${gauge.tag}: ${amount("height", gauge[field])}</title>
+    </circle>
   `;
+  return svg`<path class="measured" d=${pathThrough(kms, values, x, y)} /> ${read.map(dot)}`;
 }
 
 function heads({ profile, gradient }, x, width) {

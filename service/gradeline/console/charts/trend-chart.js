@@ -11,7 +11,7 @@ const DASHES = ["solid", "dashed", "dotted"];
 const PATTERNS = { solid: [], dashed: [7, 3], dotted: [2, 3] };
 const FONT = "12px system-ui, sans-serif";
 const AXIS = { stroke: "#4d5660", font: FONT, grid: { stroke: "#dde0e3", width: 1 }, ticks: { show: false } };
-const HEIGHT = 140;
+const HEIGHT = 165;
 
 const scaled = (pixels) => pixels * devicePixelRatio;
 

@@ -23,24 +23,17 @@ const EVIDENCE = [
   ["Says", (item) => inUserUnits(item.says)],
 ];
 
-const evidence = (alarm) =>
-  !alarm.evidence.length
-    ? nothing
-    : html`
-        <section class="panel" aria-label="Evidence">
-          <h2>Evidence</h2>
-          ${table(EVIDENCE, alarm.evidence, (_item, index) => index)}
-          ${
-            isLoss(alarm)
-              ? html`
-                  <p class="quiet">
-                    Go by the figures at the top of the page. The simpler methods are cross-checks, and scatter more.
-                  </p>
-                `
-              : nothing
-          }
-        </section>
-      `;
+function evidence(alarm) {
+  if (!alarm.evidence.length) return nothing;
+  const advice = "Go by the figures at the top of the page. The simpler methods are cross-checks, and scatter more.";
+  return html`
+    <section class="panel" aria-label="Evidence">
+      <h2>Evidence</h2>
+      ${table(EVIDENCE, alarm.evidence, (_item, index) => index)}
+      ${isLoss(alarm) ? html`<p class="quiet">${advice}</p>` : nothing}
+    </section>
+  `;
+}
 
 function history({ raised_at, ended_at, acknowledged_at, acknowledged_by }) {
   return [
@@ -50,26 +43,23 @@ function history({ raised_at, ended_at, acknowledged_at, acknowledged_by }) {
   ];
 }
 
+function instrumentNow(line, instrument) {
+  const reads = instrument.value == null ? "gives no reading" : `reads ${reading(instrument)}`;
+  return html`
+    <div class="heading">
+      <p><b>${instrument.tag}</b> at ${place(instrument.km)} ${reads}.</p>
+      ${serviceButton(line.name, instrument)}
+    </div>
+  `;
+}
+
 function condition(alarm, line) {
   const instrument = line?.instruments.find(({ tag }) => tag === alarm.tag);
   return html`
     <section class="panel answer" aria-label="What is wrong?">
       <h2>What is wrong?</h2>
       <p class="headline sentence">${inUserUnits(alarm.summary)}</p>
-      ${
-        instrument
-          ? html`
-              <div class="heading">
-                <p>
-                  <b>${instrument.tag}</b>
-                  at ${place(instrument.km)}
-                  ${instrument.value == null ? "gives no reading" : `reads ${reading(instrument)}`}.
-                </p>
-                ${serviceButton(line.name, instrument)}
-              </div>
-            `
-          : nothing
-      }
+      ${instrument ? instrumentNow(line, instrument) : nothing}
     </section>
   `;
 }
@@ -88,12 +78,7 @@ export function alarmPage(signal, id) {
     if (!alarm) return failure(loaded.error);
     ofLine ??= hydraulics(alarm.line, signal);
     const line = ofLine.line.value;
-    if (line)
-      trendPanel ??= trends(
-        signal,
-        () => ofLine.line.value,
-        () => loaded.value,
-      );
+    if (line) trendPanel ??= trends(signal, ofLine.line, loaded);
     if (line && isLoss(alarm) && alarm.km != null) outlook ??= consequences(id, signal);
     return html`
       <div class="heading">
@@ -106,13 +91,7 @@ export function alarmPage(signal, id) {
           <p class="quiet">${history(alarm)}</p>
         </div>
         <div class="buttons large">
-          ${
-            mayAct()
-              ? alarmButtons(alarm, acting)
-              : html`
-                  <span class="quiet">You may only view.</span>
-                `
-          }
+          ${mayAct() ? alarmButtons(alarm, acting) : html`<span class="quiet">You may only view.</span>`}
           <button ?disabled=${saving.isBusy} @click=${saveReport}>Incident report</button>
         </div>
       </div>

@@ -14,20 +14,14 @@ export function alarmsPage(signal) {
     <h1>Alarms</h1>
     <section class="panel" aria-label="Standing alarms">
       <div class="heading">
-        <h2>
-          Standing
-          <span class="quiet">most urgent first</span>
-        </h2>
+        <h2>Standing <span class="quiet">most urgent first</span></h2>
         ${floodButton(live.alarms)}
       </div>
       ${alarmTable(live.alarms, "None.")}
     </section>
     <section class="panel" aria-label="All alarms">
       <div class="heading">
-        <h2>
-          All
-          <span class="quiet">newest first</span>
-        </h2>
+        <h2>All <span class="quiet">newest first</span></h2>
         <form class="controls" @change=${filtered(record.filter)}>
           ${lineChoice()} ${choice("Kind", "kind", [ALL, ...kinds])}
           ${choice("State", "state", [ALL, ...Object.entries(STATES)])}

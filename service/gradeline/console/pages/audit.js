@@ -9,11 +9,7 @@ import { html } from "../view.js";
 import { termInWords } from "../words.js";
 
 function actionCell({ action, alarm_id: id }) {
-  return id
-    ? html`
-        <a href=${alarmLink({ id })}>${termInWords(action)}</a>
-      `
-    : termInWords(action);
+  return id ? html`<a href=${alarmLink({ id })}>${termInWords(action)}</a>` : termInWords(action);
 }
 
 const COLUMNS = [

@@ -11,10 +11,7 @@ import { html, nothing } from "../view.js";
 import { termInWords } from "../words.js";
 
 function instrumentState({ state }) {
-  if (state === "out_of_service")
-    return html`
-      <span class="chip">Out of service</span>
-    `;
+  if (state === "out_of_service") return html`<span class="chip">Out of service</span>`;
   return state === "good" ? "Good" : warning(termInWords(state));
 }
 
@@ -24,13 +21,7 @@ function instruments(line) {
     ["Place", (instrument) => place(instrument.km), "number"],
     ["Reading", reading, "number"],
     ["State", instrumentState, "tight"],
-    [
-      html`
-        <span class="unseen">Action</span>
-      `,
-      (instrument) => serviceButton(line.name, instrument),
-      "number",
-    ],
+    [html`<span class="unseen">Action</span>`, (instrument) => serviceButton(line.name, instrument), "number"],
   ];
   return table(columns, line.instruments, (instrument) => instrument.tag, "This line has none.");
 }
@@ -46,14 +37,11 @@ export function linePage(signal, name) {
         <h1>${name}</h1>
         ${failure(loaded.error)}
       `;
-    trendPanel ??= trends(signal, () => loaded.value);
+    trendPanel ??= trends(signal, loaded);
     const alarms = live.alarms.filter((alarm) => alarm.line === name);
     return html`
       <div class="heading">
-        <h1>
-          ${name}
-          <span class="quiet">${place(line.from_km)} to ${chainage(line.to_km)}</span>
-        </h1>
+        <h1>${name} <span class="quiet">${place(line.from_km)} to ${chainage(line.to_km)}</span></h1>
         <dl class="figures">
           ${fact("State", lineState(line))} ${fact("Data", freshness(line))}
           ${fact("Flow", amount("flow", line.flow_m3h))} ${fact("Imbalance", amount("flow", line.imbalance_m3h, 2))}
@@ -63,9 +51,7 @@ export function linePage(signal, name) {
       ${failure(loaded.error)}
       ${
         alarms.length
-          ? html`
-              <section class="panel" aria-label="Standing alarms">${alarmTable(alarms)}</section>
-            `
+          ? html`<section class="panel" aria-label="Standing alarms">${alarmTable(alarms)}</section>`
           : nothing
       }
       <div class="columns">${panel(alarms)} ${trendPanel(alarms)}</div>

@@ -29,11 +29,7 @@ function rank(line, alarms) {
 function alarmsCell({ alarms }) {
   const kinds = [...grouped(alarms, "kind")];
   const link = ([kind, { 0: first, length }]) => alarmName(first, KINDS[kind].name + (length > 1 ? ` ×${length}` : ""));
-  return kinds.length
-    ? kinds.map(link)
-    : html`
-        <span class="quiet">None</span>
-      `;
+  return kinds.length ? kinds.map(link) : html`<span class="quiet">None</span>`;
 }
 
 const COLUMNS = [
@@ -97,20 +93,11 @@ export function overviewPage(signal) {
       <section class="panel" aria-label="Standing alarms">
         <h2>Standing alarms</h2>
         ${alarmTable(live.alarms.slice(0, ALARMS_SHOWN), "None.")}
-        ${
-          more > 0
-            ? html`
-                <p><a href="#/alarms">${counted(more, "more alarm")}</a></p>
-              `
-            : nothing
-        }
+        ${more > 0 ? html`<p><a href="#/alarms">${counted(more, "more alarm")}</a></p>` : nothing}
       </section>
       <section class="panel" aria-label="Lines">
         <div class="heading">
-          <h2>
-            Lines
-            <span class="quiet">${abnormal.length} of ${rows.length} abnormal</span>
-          </h2>
+          <h2>Lines <span class="quiet">${abnormal.length} of ${rows.length} abnormal</span></h2>
           <form class="controls" @input=${apply} @submit=${apply}>
             <label class="option">
               <input type="checkbox" name="abnormal" />

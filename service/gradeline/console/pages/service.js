@@ -12,28 +12,13 @@ import { capitalised } from "../words.js";
 
 const PROBLEMS = [
   ["Part", ([part]) => capitalised(part), "name"],
-  [
-    "Problem",
-    ([, problem]) => html`
-      ${warning("Fault")} ${capitalised(problem)}
-    `,
-    "wide",
-  ],
+  ["Problem", ([, problem]) => html`${warning("Fault")} ${capitalised(problem)}`, "wide"],
 ];
 
 const DELIVERIES = [
   ["Created", (message) => when(message.created_at), "tight"],
   ["Receiver", (message) => message.receiver, "name"],
-  [
-    "Message",
-    ({ type, alarm_id: id }) =>
-      id
-        ? html`
-            <a href=${alarmLink({ id })}>${type}</a>
-          `
-        : type,
-    "tight",
-  ],
+  ["Message", ({ type, alarm_id: id }) => (id ? html`<a href=${alarmLink({ id })}>${type}</a>` : type), "tight"],
   ["Attempts", (message) => message.attempts, "number"],
   [
     "Delivered",
@@ -50,32 +35,15 @@ export function servicePage(signal) {
   function testButton({ name, kind }) {
     if (live.user.role !== "admin" || kind !== "webhook") return nothing;
     const send = () => testing.run(() => post(`receivers/${encodeURIComponent(name)}/test`).then(refreshAll));
-    return html`
-      <button aria-label="Send a test to ${name}" @click=${send}>Send a test</button>
-    `;
+    return html`<button aria-label="Send a test to ${name}" @click=${send}>Send a test</button>`;
   }
 
   const columns = [
     ["Receiver", (receiver) => receiver.name, "name"],
     ["Kind", (receiver) => capitalised(receiver.kind), "tight"],
     ["Waiting", (receiver) => receiver.waiting, "number"],
-    [
-      "State",
-      ({ problem }) =>
-        problem
-          ? html`
-              ${warning("Failing")} ${problem}
-            `
-          : "No failure",
-      "wide",
-    ],
-    [
-      html`
-        <span class="unseen">Action</span>
-      `,
-      testButton,
-      "number",
-    ],
+    ["State", ({ problem }) => (problem ? html`${warning("Failing")} ${problem}` : "No failure"), "wide"],
+    [html`<span class="unseen">Action</span>`, testButton, "number"],
   ];
   const none = "None is set up, so alarms show only in this console and the API.";
 

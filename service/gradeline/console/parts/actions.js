@@ -9,6 +9,7 @@ import { counted, isLoss, needsAnswer, VERDICTS } from "../words.js";
 import { ask, choice, textField } from "./dialog.js";
 import { focusPage } from "./frame.js";
 
+const AT_ONCE = 3; // of a browser's six connections
 const SHELF_S = [900, 3600, 4 * 3600, 8 * 3600, 12 * 3600, 24 * 3600];
 
 /** `running` is the task that shows a failure. */
@@ -25,24 +26,10 @@ export function alarmButtons(alarm, running) {
     ${
       alarm.acknowledged_at || isOver
         ? nothing
-        : html`
-            <button class="primary" @click=${press("acknowledge")}>Acknowledge</button>
-          `
+        : html`<button class="primary" @click=${press("acknowledge")}>Acknowledge</button>`
     }
-    ${
-      isShelved
-        ? html`
-            <button @click=${press("unshelve")}>Unshelve</button>
-          `
-        : nothing
-    }
-    ${
-      isShelved || alarm.ended_at
-        ? nothing
-        : html`
-            <button @click=${() => shelve(alarm)}>Shelve…</button>
-          `
-    }
+    ${isShelved ? html`<button @click=${press("unshelve")}>Unshelve</button>` : nothing}
+    ${isShelved || alarm.ended_at ? nothing : html`<button @click=${() => shelve(alarm)}>Shelve…</button>`}
     <button @click=${() => close(alarm)}>${alarm.closed_at ? "Change verdict…" : "Close…"}</button>
   `;
 }
@@ -53,7 +40,10 @@ export function floodButton(standing) {
   if (!mayAct() || alarms.length < 2) return nothing;
   const title = `Acknowledge ${counted(alarms.length, "alarm")}`;
   async function action(values) {
-    for (const alarm of alarms) await post(`${alarmRoute(alarm.id)}/acknowledge`, values);
+    const acknowledge = (alarm) => post(`${alarmRoute(alarm.id)}/acknowledge`, values);
+    for (let first = 0; first < alarms.length; first += AT_ONCE) {
+      await Promise.all(alarms.slice(first, first + AT_ONCE).map(acknowledge));
+    }
   }
   const fields = html`
     <p>Leaks and taps are left out, and so is any alarm raised from now on.</p>
@@ -65,17 +55,13 @@ export function floodButton(standing) {
 }
 
 function shelve(alarm) {
+  const spans = SHELF_S.map((spanS) => [spanS, duration(spanS)]);
   const sooner = isLoss(alarm) ? ", or sooner if the loss doubles, moves or ends" : "";
   ask({
     title: "Shelve this alarm",
     fields: html`
       <p>It stays listed and detection goes on, but it calls nobody. It comes back when the time is up${sooner}.</p>
-      ${choice(
-        "For",
-        "duration_s",
-        SHELF_S.map((spanS) => [spanS, duration(spanS)]),
-        3600,
-      )}
+      ${choice("For", "duration_s", spans, 3600)}
       ${textField("Reason", "reason", true)}
     `,
     confirm: "Shelve",
@@ -140,7 +126,5 @@ export function serviceButton(lineName, { tag, state }) {
       confirm: verb,
       action: ({ reason }) => post(`${lineRoute(lineName)}/${step}`, { tag, reason }),
     });
-  return html`
-    <button aria-label="${verb}: ${tag}" @click=${open}>${verb}…</button>
-  `;
+  return html`<button aria-label="${verb}: ${tag}" @click=${open}>${verb}…</button>`;
 }

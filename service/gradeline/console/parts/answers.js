@@ -45,17 +45,8 @@ function stateSign({ state }) {
 
 function isItReal(alarm, line) {
   const question = "Is it real?";
-  const finding = html`
-    <p>${inUserUnits(alarm.evidence[0]?.says ?? alarm.summary)}</p>
-  `;
-  if (alarm.verdict)
-    return card(
-      question,
-      VERDICTS[alarm.verdict],
-      html`
-        <p>Closed at ${when(alarm.closed_at)}.</p>
-      `,
-    );
+  const finding = html`<p>${inUserUnits(alarm.evidence[0]?.says ?? alarm.summary)}</p>`;
+  if (alarm.verdict) return card(question, VERDICTS[alarm.verdict], html`<p>Closed at ${when(alarm.closed_at)}.</p>`);
   if (alarm.ended_at) return card(question, "It has ended", finding);
   if (!line || line.state === "blind") return card(question, "Treat it as real", finding);
   // What a dispatcher would check by hand, each as whether it points to a real loss, and a sentence.
@@ -71,61 +62,26 @@ function isItReal(alarm, line) {
     <ul class="signs">
       ${found.map(item)}
     </ul>
-    ${
-      agreeing < found.length
-        ? html`
-            <p><strong>Treat it as real until it is disproved.</strong></p>
-          `
-        : nothing
-    }
+    ${agreeing < found.length ? html`<p><strong>Treat it as real until it is disproved.</strong></p>` : nothing}
   `;
   return card(question, `${agreeing} of ${found.length} signs agree`, details);
 }
 
+/** They must shut in the whole interval, not only the best estimate. */
+function valveFacts({ km_low: low, km_high: high }, profile) {
+  const valves = profile.valves.slice().sort((a, b) => a.km - b.km);
+  const [before, after] = [valves.findLast(({ km }) => km < low), valves.find(({ km }) => km > high)];
+  const named = (valve) => (valve ? html`<b>${valve.name}</b> at ${place(valve.km)}` : "None on this line");
+  return [fact("Valve upstream", named(before)), fact("Valve downstream", named(after))];
+}
+
 function where(alarm, profile) {
   const { km, km_low: low, km_high: high, latitude, longitude } = alarm;
-  if (km == null)
-    return card(
-      "Where?",
-      "Not placed",
-      html`
-        <p>It may be anywhere on the line.</p>
-      `,
-    );
-  // The valves must shut in the whole interval, not only the best estimate.
-  const valves = profile?.valves.slice().sort((a, b) => a.km - b.km);
-  const named = (valve, end) =>
-    valve
-      ? html`
-          <b>${valve.name}</b>
-          at ${place(valve.km)}
-        `
-      : `None before the ${end}`;
+  if (km == null) return card("Where?", "Not placed", html`<p>It may be anywhere on the line.</p>`);
   const facts = html`
     <dl>
       ${fact("90 % sure", `${place(low)} to ${chainage(high)}`)}
-      ${
-        valves
-          ? fact(
-              "Valve upstream",
-              named(
-                valves.findLast((valve) => valve.km < low),
-                "inlet",
-              ),
-            )
-          : nothing
-      }
-      ${
-        valves
-          ? fact(
-              "Valve downstream",
-              named(
-                valves.find((valve) => valve.km > high),
-                "outlet",
-              ),
-            )
-          : nothing
-      }
+      ${profile ? valveFacts(alarm, profile) : nothing}
       ${latitude == null ? nothing : fact("Position", `${latitude.toFixed(4)}, ${longitude.toFixed(4)}`)}
     </dl>
   `;
@@ -135,17 +91,12 @@ function where(alarm, profile) {
 function howBig(alarm, line) {
   const { rate_m3h: rate, volume_m3: volume, hole_mm: hole, onset_at: onset, ended_at: ended } = alarm;
   const lasted = onset && duration(seconds(ended ?? line?.time ?? now()) - seconds(onset));
+  const lost = html`<b>${amount("volume", volume, 2)}</b> ${onset ? `in ${lasted}` : ""}`;
   const share = rate != null && line ? rate / line.nominal_flow_m3h : null;
   const facts = html`
     <dl>
       ${share == null ? nothing : fact("Of nominal flow", `${figure(100 * share, 2)} %`)}
-      ${fact(
-        ended ? "Lost" : "Lost so far",
-        html`
-          <b>${amount("volume", volume, 2)}</b>
-          ${onset ? ` in ${lasted}` : ""}
-        `,
-      )}
+      ${fact(ended ? "Lost" : "Lost so far", lost)}
       ${onset ? fact("Began", when(onset)) : nothing}
       ${hole == null ? nothing : fact("Hole", `about ${holeSize(hole)} across`)}
     </dl>

@@ -12,13 +12,7 @@ const COLUMNS = [
   ["If the block valves", ([name]) => name, "wide"],
   ["Pumped out", ([, outcome]) => amount("volume", outcome.pumping_m3, 2), "number"],
   ["Drained", ([, outcome]) => amount("volume", outcome.draining_m3, 2), "number"],
-  [
-    "Lost in all",
-    ([, outcome]) => html`
-      <b>${amount("volume", outcome.total_m3, 2)}</b>
-    `,
-    "number",
-  ],
+  ["Lost in all", ([, outcome]) => html`<b>${amount("volume", outcome.total_m3, 2)}</b>`, "number"],
 ];
 
 export function consequences(id, signal) {
@@ -53,7 +47,7 @@ export function consequences(id, signal) {
   };
 }
 
-function forecast({ valves, valves_closed: closed, valves_open: open, timing, so_far_m3: soFar, note }) {
+function forecast({ valves, valves_closed: closed, valves_open: open, timing, note }) {
   const cases = [
     [`are closed (${valves.join(", ")})`, closed],
     ["stay open", open],
@@ -62,18 +56,12 @@ function forecast({ valves, valves_closed: closed, valves_open: open, timing, so
     <p class="quiet">
       Modelled with the pumps stopped in ${duration(timing.stop_min * 60)}, the valves shut
       ${duration(timing.close_min * 60)} later, and the hole sealed in ${duration(timing.seal_h * 3600)}. Totals include
-      the ${amount("volume", soFar, 2)} already lost.
+      what is already lost.
     </p>
   `;
   return html`
     ${cases.length ? [table(COLUMNS, cases, ([name]) => name), assumed] : nothing}
-    ${
-      note
-        ? html`
-            <p>${inUserUnits(note)}</p>
-          `
-        : nothing
-    }
+    ${note ? html`<p>${inUserUnits(note)}</p>` : nothing}
   `;
 }
 
@@ -83,9 +71,5 @@ const footprint = (report, picture) => html`
     ${fact("Runs downhill for", amount("height", report.path_m, 2))}
   </dl>
   <img class="footprint" src=${picture} alt="Map of the modelled spill on the terrain" />
-  ${report.notes.map(
-    (note) => html`
-      <p class="quiet">${note}</p>
-    `,
-  )}
+  ${report.notes.map((note) => html`<p class="quiet">${note}</p>`)}
 `;

@@ -45,11 +45,7 @@ export const choice = (label, name, choices, chosen) => html`
   <label>
     <span>${label}</span>
     <select name=${name}>
-      ${choices.map(
-        ([value, text]) => html`
-          <option value=${value} ?selected=${value === chosen}>${text}</option>
-        `,
-      )}
+      ${choices.map(([value, text]) => html`<option value=${value} ?selected=${value === chosen}>${text}</option>`)}
     </select>
   </label>
 `;

@@ -37,27 +37,13 @@ export const frame = (section, content) => html`
       </span>
       <nav aria-label="Pages">
         ${MENU.map(
-          ([to, name]) => html`
-            <a href="#/${to}" aria-current=${to === section ? "page" : nothing}>${name}</a>
-          `,
+          ([to, name]) => html`<a href="#/${to}" aria-current=${to === section ? "page" : nothing}>${name}</a>`,
         )}
       </nav>
       <span class="clock" title=${preferences.zone}>${timeOfDay(now())} ${zoneName(now())}</span>
-      ${
-        live.user
-          ? html`
-              <span class="user">${live.user.name} · ${live.user.role}</span>
-            `
-          : nothing
-      }
+      ${live.user ? html`<span class="user">${live.user.name} · ${live.user.role}</span>` : nothing}
       <button @click=${openSettings}>Settings</button>
-      ${
-        token()
-          ? html`
-              <button @click=${signOut}>Sign out</button>
-            `
-          : nothing
-      }
+      ${token() ? html`<button @click=${signOut}>Sign out</button>` : nothing}
     </div>
     ${live.lost ? lostBanner() : annunciator()} ${live.lost ? nothing : problemStrip()}
   </header>
@@ -79,20 +65,8 @@ function lostBanner() {
         ${status === 401 ? nothing : `${capitalised(message)}. Trying again.`}
         ${live.updatedAt ? `What you see is from ${when(live.updatedAt)}.` : nothing}
       </div>
-      ${
-        live.updatedAt
-          ? html`
-              <strong>${ago(live.updatedAt)}</strong>
-            `
-          : nothing
-      }
-      ${
-        status === 401
-          ? html`
-              <button @click=${signOut}>Sign in again</button>
-            `
-          : nothing
-      }
+      ${live.updatedAt ? html`<strong>${ago(live.updatedAt)}</strong>` : nothing}
+      ${status === 401 ? html`<button @click=${signOut}>Sign in again</button>` : nothing}
       ${hornControl()}
     </div>
   `;
@@ -103,9 +77,7 @@ function annunciator() {
   const [first, ...others] = live.alarms.filter(needsAnswer);
   const shown = first ?? live.alarms.find(isLoss); // a loss stays in sight until it is closed
   const standing = live.alarms.length ? `; ${live.alarms.length} standing` : "";
-  const calm = html`
-    <span class="calm">${live.updatedAt ? `No unacknowledged alarms${standing}` : ""}</span>
-  `;
+  const calm = html`<span class="calm">${live.updatedAt ? `No unacknowledged alarms${standing}` : ""}</span>`;
   const link = (alarm) => html`
     <a href=${alarmLink(alarm)}>
       ${symbol(alarm)}
@@ -118,31 +90,17 @@ function annunciator() {
     <div class="annunciator ${first ? `calling priority-${KINDS[first.kind].priority}` : ""}">
       <span class="unseen" role="alert">${first ? `${KINDS[first.kind].name} on ${first.line}` : ""}</span>
       ${shown ? link(shown) : calm}
-      ${
-        others.length
-          ? html`
-              <a class="others" href="#/alarms">and ${others.length} more</a>
-            `
-          : nothing
-      }
+      ${others.length ? html`<a class="others" href="#/alarms">and ${others.length} more</a>` : nothing}
       ${hornControl()}
     </div>
   `;
 }
 
 function hornControl() {
-  if (preferences.horn === "off")
-    return html`
-      <span class="horn">The horn is off</span>
-    `;
-  if (isBlocked())
-    return html`
-      <button class="horn blocked">No sound yet: click to allow the horn</button>
-    `;
+  if (preferences.horn === "off") return html`<span class="horn">The horn is off</span>`;
+  if (isBlocked()) return html`<button class="horn blocked">No sound yet: click to allow the horn</button>`;
   return isSounding()
-    ? html`
-        <button class="horn" aria-keyshortcuts="S" @click=${silence}>Silence horn</button>
-      `
+    ? html`<button class="horn" aria-keyshortcuts="S" @click=${silence}>Silence horn</button>`
     : nothing;
 }
 

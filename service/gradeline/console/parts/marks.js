@@ -14,14 +14,9 @@ export const lineLink = (name) => `#/line/${encodeURIComponent(name)}`;
 
 export function symbol(alarm) {
   const { priority } = KINDS[alarm.kind];
-  const isQuiet = ["shelved", "out_of_service", "cleared", "closed"].includes(alarm.state);
+  const look = ["shelved", "out_of_service", "cleared", "closed"].includes(alarm.state) ? "" : `priority-${priority}`;
   return html`
-    <svg
-      class="symbol ${isQuiet ? "" : `priority-${priority}`} ${needsAnswer(alarm) ? "flashing" : ""}"
-      viewBox="0 0 24 24"
-      role="img"
-      aria-label="Priority ${priority}"
-    >
+    <svg class="symbol ${look}" viewBox="0 0 24 24" role="img" aria-label="Priority ${priority}">
       <path d=${SHAPES[priority]} />
       <text x="12" y=${priority === 2 ? 19.5 : 17}>${priority}</text>
     </svg>
@@ -32,9 +27,7 @@ export function alarmState(alarm) {
   const until = alarm.state === "shelved" ? ` until ${when(alarm.shelved_until)}` : "";
   const verdict = alarm.verdict ? `: ${VERDICTS[alarm.verdict].toLowerCase()}` : "";
   const look = needsAnswer(alarm) ? `filled priority-${KINDS[alarm.kind].priority}` : "";
-  return html`
-    <span class="chip ${look}">${STATES[alarm.state]}${until}${verdict}</span>
-  `;
+  return html`<span class="chip ${look}">${STATES[alarm.state]}${until}${verdict}</span>`;
 }
 
 export const fact = (name, value) => html`
@@ -44,17 +37,11 @@ export const fact = (name, value) => html`
   </div>
 `;
 
-export const warning = (text, priority = 3) => html`
-  <span class="chip filled priority-${priority}">${text}</span>
-`;
+export const warning = (text, priority = 3) => html`<span class="chip filled priority-${priority}">${text}</span>`;
 
 export function lineState({ state }) {
   if (state === "blind") return warning("Blind", 2);
-  return state === "learning"
-    ? html`
-        <span class="chip">Learning</span>
-      `
-    : termInWords(state);
+  return state === "learning" ? html`<span class="chip">Learning</span>` : termInWords(state);
 }
 
 /** What is wrong with the age of a line's data, if anything. Readings may keep arriving and yet be old. */
@@ -70,8 +57,4 @@ export const freshness = (line) => (staleness(line) ? warning(staleness(line)) :
 export const detectable = ({ rate_m3h, within_s }) => `${amount("flow", rate_m3h, 2)} in ${duration(within_s)}`;
 
 export const failure = (error) =>
-  error
-    ? html`
-        <p class="failure" role="alert">${capitalised(error.message)}.</p>
-      `
-    : nothing;
+  error ? html`<p class="failure" role="alert">${capitalised(error.message)}.</p>` : nothing;

@@ -10,17 +10,10 @@ import { alarmLink, alarmState, failure, lineLink, symbol } from "./marks.js";
 
 /** A column is a heading, a function that fills its cell, and a class. Keys keep the focus on a row that moves. */
 export function table(columns, items, keyOf, whenEmpty) {
-  if (!items.length)
-    return html`
-      <p class="quiet">${whenEmpty}</p>
-    `;
+  if (!items.length) return html`<p class="quiet">${whenEmpty}</p>`;
   const row = (item) => html`
     <tr>
-      ${columns.map(
-        ([, cell, look]) => html`
-          <td class=${look ?? nothing}>${cell(item)}</td>
-        `,
-      )}
+      ${columns.map(([, cell, look]) => html`<td class=${look ?? nothing}>${cell(item)}</td>`)}
     </tr>
   `;
   return html`
@@ -28,11 +21,7 @@ export function table(columns, items, keyOf, whenEmpty) {
       <table>
         <thead>
           <tr>
-            ${columns.map(
-              ([heading, , look]) => html`
-                <th class=${look ?? nothing}>${heading}</th>
-              `,
-            )}
+            ${columns.map(([heading, , look]) => html`<th class=${look ?? nothing}>${heading}</th>`)}
           </tr>
         </thead>
         <tbody>${repeat(items, keyOf, row)}</tbody>
@@ -41,16 +30,10 @@ export function table(columns, items, keyOf, whenEmpty) {
   `;
 }
 
-export const lineCell = (name) =>
-  name
-    ? html`
-        <a href=${lineLink(name)}>${name}</a>
-      `
-    : nothing;
+export const lineCell = (name) => (name ? html`<a href=${lineLink(name)}>${name}</a>` : nothing);
 
-export const alarmName = (alarm, name = KINDS[alarm.kind].name) => html`
-  <a class="alarm-name" href=${alarmLink(alarm)}>${symbol(alarm)} ${name}</a>
-`;
+export const alarmName = (alarm, name = KINDS[alarm.kind].name) =>
+  html`<a class="alarm-name" href=${alarmLink(alarm)}>${symbol(alarm)} ${name}</a>`;
 
 const ALARM_COLUMNS = [
   ["Alarm", (alarm) => alarmName(alarm), "tight"],

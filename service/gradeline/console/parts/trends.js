@@ -28,23 +28,23 @@ function bounded([start, end]) {
   return [last - spanS, last];
 }
 
-/** `lineOf` gives the line as it now stands. With `alarmOf`, the trends start around that alarm. */
-export function trends(signal, lineOf, alarmOf = null) {
+/** Takes the line as a `resource`. Given an alarm's too, the trends start around that alarm. */
+export function trends(signal, liveLine, liveAlarm = null) {
   // Either a span that follows the newest reading, a fixed period, or neither for the time around the alarm.
-  let chosen = alarmOf ? {} : { spanS: SPANS_S[1] };
-  let showsChange = Boolean(alarmOf);
+  let chosen = liveAlarm ? {} : { spanS: SPANS_S[1] };
+  let showsChange = Boolean(liveAlarm);
   const saving = task();
   const loaded = resource(load, 5, signal);
 
   function period() {
-    const { state, time } = lineOf();
+    const { state, time } = liveLine.value;
     const newest = (state === "blind" || !time ? now() : seconds(time)) + 1;
     if (chosen.spanS) return [newest - chosen.spanS, newest];
-    return chosen.period ?? bounded(periodAround(alarmOf(), newest));
+    return chosen.period ?? bounded(periodAround(liveAlarm.value, newest));
   }
 
   async function load() {
-    const [line, asked, [start, end]] = [lineOf(), chosen, period()];
+    const [line, asked, [start, end]] = [liveLine.value, chosen, period()];
     // A long period changes slowly, and is costly to read.
     const last = loaded.value;
     if (last?.asked === asked && now() - last.at < (end - start) / POINTS / 2) return last;
@@ -78,7 +78,7 @@ export function trends(signal, lineOf, alarmOf = null) {
   };
 
   function save() {
-    const [{ name }, [start, end]] = [lineOf(), period().map(iso)];
+    const [{ name }, [start, end]] = [liveLine.value, period().map(iso)];
     saving.run(() => download(`${name}-history.csv`, `${lineRoute(name)}/history.csv`, { start, end }));
   }
 
@@ -87,14 +87,12 @@ export function trends(signal, lineOf, alarmOf = null) {
     redraw();
   }
 
-  const preset = (name, next, isOn) => html`
-    <button aria-pressed=${isOn} @click=${() => choose(next)}>${name}</button>
-  `;
+  const preset = (name, next, isOn) => html`<button aria-pressed=${isOn} @click=${() => choose(next)}>${name}</button>`;
 
   const controls = () => html`
     <div class="controls">
       <div class="segments" role="group" aria-label="Period">
-        ${alarmOf ? preset("Onset", {}, !chosen.spanS && !chosen.period) : nothing}
+        ${liveAlarm ? preset("Onset", {}, !chosen.spanS && !chosen.period) : nothing}
         ${SPANS_S.map((spanS) => preset(duration(spanS), { spanS }, chosen.spanS === spanS))}
       </div>
       <div class="segments" role="group" aria-label="Zoom">
@@ -115,17 +113,12 @@ export function trends(signal, lineOf, alarmOf = null) {
     const { charts, period } = loaded.value;
     if (!charts.has(title)) return nothing;
     const isChange = showsChange && title === "Pressure";
-    return html`
-      <trend-chart .trend=${{ ...charts.get(title), title, period, isChange, alarms }}></trend-chart>
-    `;
+    return html`<trend-chart .trend=${{ ...charts.get(title), title, period, isChange, alarms }}></trend-chart>`;
   }
 
   return (alarms) => html`
     <section class="panel" aria-label="Trends" @zoom=${(event) => choose({ period: bounded(event.detail) })}>
-      <h2>
-        Trends
-        <span class="quiet">${loaded.value?.period.map(when).join(" to ") ?? "loading…"}</span>
-      </h2>
+      <h2>Trends <span class="quiet">${loaded.value?.period.map(when).join(" to ") ?? "loading…"}</span></h2>
       ${controls()} ${failure(loaded.error ?? saving.error)}
       ${loaded.value ? ORDER.map((title) => chart(title, alarms)) : nothing}
     </section>

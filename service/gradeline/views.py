@@ -38,6 +38,7 @@ class BatchView(BaseModel):
 class LineSummary(BaseModel):
     name: str
     state: LineState
+    scan_s: float | None = None
     time: datetime | None = None  # of the newest frame
     heard_at: datetime | None = None  # when a usable sample last arrived, by the service's clock
     flow_m3h: float | None = None
@@ -117,6 +118,7 @@ def line_detail(
         )
     return LineDetail(
         name=line.name,
+        scan_s=line.scan_s,
         state=live.state if live else "blind",
         time=_moment(status.time if status else None),
         heard_at=_moment(heard_at),

@@ -1,6 +1,6 @@
 """The simulated line as imperfect instruments see it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 
 import numpy as np
@@ -32,8 +32,20 @@ def simulate(line: Line, scenario: Scenario) -> Iterator[tuple[float, Floats]]:
             )
     for fault in scenario.fault:
         if fault.tag not in line.tags:
-            raise InputError(f"fault: the line has no instrument {fault.tag}; it has {', '.join(line.tags)}")
+            raise InputError(f"fault: the line has no instrument {fault.tag}; it has {_listed(line.tags)}")
+    branches = [item.tag for item in line.instruments if item.kind in ("offtake", "injection")]
+    for branch in scenario.branch:
+        if branch.tag not in branches:
+            raise InputError(f"branch: {branch.tag} is no offtake or injection; the line has {_listed(branches)}")
+    fluids = [fluid.name for fluid in line.fluids]
+    for batch in scenario.batch:
+        if batch.fluid not in fluids:
+            raise InputError(f"batch: the line has no fluid {batch.fluid}; it has {_listed(fluids)}")
     return _frames(line, scenario)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names) or "none"
 
 
 def _frames(line: Line, scenario: Scenario) -> Iterator[tuple[float, Floats]]:
@@ -45,17 +57,21 @@ def _frames(line: Line, scenario: Scenario) -> Iterator[tuple[float, Floats]]:
     scatter, offset, drift = (
         scenario.noise * np.array([_ERRORS[item.quantity] for item in line.instruments]).reshape(-1, 3).T
     )
+    drift = np.hypot(drift, is_meter * scenario.meter_wander)
     offset = offset * random.uniform(-1, 1, len(x))
     skew = min(scenario.noise, 1) * random.uniform(0, min(2 / scan_s, 1), len(x))
     damping = np.where(is_meter & (scenario.noise > 0), np.exp(-scan_s / _METER_DAMPING_S), 0)
-    flow_x = np.concatenate([[0], pipeline.x[1:] - pipeline.x[1] / 2, pipeline.x[-1:]])
+    flow_x = np.concatenate([[0], pipeline.cell_x, pipeline.x[-1:]])
     swell = np.interp(x, pipeline.x, pipeline.swell)
     fixed = (kinds == "temperature") * np.interp(x, pipeline.x, pipeline.temperature)
-    fixed += (kinds == "density") * line.fluids[0].density_kg_m3
+    is_gauge, is_densitometer, through = kinds == "pressure", kinds == "density", (kinds == "flow") * swell
 
     def truth() -> Floats:
         pressure, flow = np.interp(x, pipeline.x, pipeline.gauge_pressure()), np.interp(x, flow_x, pipeline.flow)
-        return np.asarray(fixed + (kinds == "pressure") * pressure + (kinds == "flow") * flow * swell)
+        density = np.interp(x, pipeline.cell_x, pipeline.linefill.density)
+        return np.asarray(
+            fixed + is_gauge * pressure + through * flow + pipeline.branch_flow * swell + is_densitometer * density
+        )
 
     previous = damped = shown = truth()
     wander, forgetting = np.zeros(len(x)), min(scan_s / _DRIFT_MEMORY_S, 1)
@@ -71,6 +87,7 @@ def _frames(line: Line, scenario: Scenario) -> Iterator[tuple[float, Floats]]:
                 size = fault.size * UNITS[instrument.quantity][instrument.unit].scale
                 readings[column] = {
                     "missing": np.nan,
+                    "zero": 0.0,
                     "frozen": shown[column],
                     "step": readings[column] + size,
                     "drift": readings[column] + size * age / HOUR_S,

@@ -3,14 +3,28 @@
 A span's flow error is a rigid column plus its slowest standing waves, so that each cause has its own shape in time.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gradeline_models.arrays import Floats, Ints
+from gradeline_models.arrays import Floats, Ints, kernel
 from gradeline_models.detection.layout import Layout
 
 _SHORTEST_HALF_PERIOD_S = 7.0
 _MOST_MODES = 5
 _LIQUID_MODULUS_PA = 1.4e9
+
+
+class Starts(NamedTuple):
+    """Where each quantity begins in the state vector, for the kernels. The spans' flows come first."""
+
+    mode: int
+    mode_rate: int
+    friction: int
+    offset: int
+    gain: int
+    zero: int
+    cooling: int
 
 
 class ErrorModel:
@@ -28,9 +42,12 @@ class ErrorModel:
         self.friction = self._add(spans)  # logarithm of the factor on the line file's friction
         self.offset = self._add(layout.nodes)
         self.loss = self._add(layout.nodes)
+        first_gain = self.size
         self.gain, self.zero, self.lag = self._add(meters), self._add(meters), self._add(meters)
-        self.pack, self.squeeze, self.cooling, self.contrast = self._add(4)
+        self.pack, self.squeeze, self.cooling, self.contrast = self._add(4).tolist()
         self.stock, self.last_stock = self._add(2)  # error of the inventory that the gauges imply, now and a tick ago
+        mode, rate, friction, offset = (int(s[0]) for s in (self.mode, self.mode_rate, self.friction, self.offset))
+        self.starts = Starts(mode, rate, friction, offset, first_gain, first_gain + meters, self.cooling)
 
         self._frequency = self.mode_order * np.pi / np.sqrt(layout.span_inertia * layout.span_capacity)[self.mode_span]
         ends = np.eye(layout.nodes)
@@ -44,6 +61,13 @@ class ErrorModel:
         sides = np.abs(self.across)
         volume = np.diag(layout.node_capacity / 3) + sides.T * layout.span_capacity @ sides / 6
         self.gauge_volume = -volume - self._mode_shape.T @ (kick / self._frequency[:, None] ** 2)
+
+        stocks = [self.stock, self.last_stock]
+        self._move, self._show = np.eye(self.size), np.zeros((layout.nodes, self.size))
+        self._move[np.ix_(stocks, stocks)] = [[0, 0], [1, 0]]
+        self._show[:, self.loss] = ends
+        self._show[:, self.zero] = layout.meter_lever * layout.meter_sign
+        self._stock_shape = np.outer(layout.node_capacity / layout.node_capacity.sum(), [1, -1])
 
     def leak_jumps(self, x: Floats) -> Floats:
         """The change of state, (size, len(x)), when a unit leak opens: its lever, less the waves still under way."""
@@ -68,42 +92,55 @@ class ErrorModel:
 
     def matrices(self, seconds: float, loss: Floats, slope: Floats) -> tuple[Floats, Floats]:
         """Transition over a tick and mean residual during it, given each span's friction loss and slope."""
-        layout = self._layout
-        move, show = np.eye(self.size), np.zeros((layout.nodes, self.size))
-        damping = slope / layout.span_inertia
-        left = np.exp(-damping * seconds)
-        mean_left = -np.expm1(-damping * seconds) / (damping * seconds)
-        settled = np.zeros((layout.spans, self.size))
-        settled[:, self.offset] = -self.across / slope[:, None]
-        settled[np.arange(layout.spans), self.friction] = -loss / slope
-        move[self.column] = settled * (1 - left)[:, None]
-        move[self.column, self.column] = left
-        show += self.across.T @ (settled * (1 - mean_left)[:, None])
-        show[:, self.column] = self.across.T * mean_left
-
-        frequency, half = self._frequency, damping[self.mode_span] / 2
-        root = np.sqrt(half**2 - frequency**2 + 1e-12j)
-        slow, fast = np.exp((root - half) * seconds), np.exp((-root - half) * seconds)
-        even, odd = ((slow + fast) / 2).real, ((slow - fast) / (2 * root)).real
-        stay, turn = even + half * odd, frequency * odd
-        move[self.mode, self.mode], move[self.mode, self.mode_rate] = stay, turn
-        move[self.mode_rate, self.mode], move[self.mode_rate, self.mode_rate] = -turn, even - half * odd
-        show[:, self.mode] = self._mode_shape.T * (odd + 2 * half * (1 - stay) / frequency**2) / seconds
-        show[:, self.mode_rate] = self._mode_shape.T * (1 - stay) / (frequency * seconds)
-        show[:, self.loss] = np.eye(layout.nodes)
-        stocks = [self.stock, self.last_stock]
-        move[np.ix_(stocks, stocks)] = [[0, 0], [1, 0]]
-        show[:, stocks] = np.outer(layout.node_capacity / layout.node_capacity.sum(), [1, -1]) / seconds
+        move, show = self._move.copy(), self._show.copy()
+        show[:, self.stock :] = self._stock_shape / seconds
+        _fill_flows(
+            move, show, self.starts, self.mode_span, self.mode_order, self._frequency, loss, slope,
+            self._layout.span_inertia, seconds,
+        )  # fmt: skip
         return move, show
 
     def show_meters(self, show: Floats, inflow: Floats, inflow_rate: Floats, pressure: Floats) -> None:
         """Add how each meter's errors show, given what it brings into the line and the pressure at it."""
         lever = self._layout.meter_lever
         show[:, self.gain] = lever * inflow
-        show[:, self.zero] = lever * self._layout.meter_sign
-        show[:, self.lag] = -lever * inflow_rate
-        show[:, self.squeeze] = -lever @ (inflow * pressure) / _LIQUID_MODULUS_PA
+        show[:, self.lag] = lever * -inflow_rate
+        show[:, self.squeeze] = lever @ (inflow * pressure) / -_LIQUID_MODULUS_PA
 
     def _add(self, count: int) -> Ints:
-        self.size += count
+        self.size += int(count)
         return np.arange(self.size - count, self.size)
+
+
+@kernel
+def _fill_flows(
+    move: Floats, show: Floats, starts: Starts, mode_span: Ints, mode_order: Ints, frequencies: Floats, loss: Floats,
+    slope: Floats, inertia: Floats, seconds: float,
+) -> None:  # fmt: skip
+    """A column settles to the flow that its friction and offset errors drive; a mode is a damped oscillator."""
+    for span in range(len(loss)):
+        damped = slope[span] / inertia[span] * seconds
+        left, mean_left = np.exp(-damped), -np.expm1(-damped) / damped
+        move[span, span], show[span, span], show[span + 1, span] = left, mean_left, -mean_left
+        offset = starts.offset + span
+        for state, drive in ((offset, -1.0), (offset + 1, 1.0), (starts.friction + span, -loss[span])):
+            settled = drive / slope[span]
+            move[span, state] = settled * (1 - left)
+            show[span, state] += settled * (1 - mean_left)
+            show[span + 1, state] -= settled * (1 - mean_left)
+    for mode in range(len(mode_span)):
+        span, frequency, size, rate = mode_span[mode], frequencies[mode], starts.mode + mode, starts.mode_rate + mode
+        half = slope[span] / inertia[span] / 2
+        root = max(np.sqrt(abs(half**2 - frequency**2)), 1e-6)
+        if half > frequency:
+            slow, fast = np.exp((root - half) * seconds), np.exp((-root - half) * seconds)
+            even, odd = (slow + fast) / 2, (slow - fast) / (2 * root)
+        else:
+            fading = np.exp(-half * seconds)
+            even, odd = fading * np.cos(root * seconds), fading * np.sin(root * seconds) / root
+        stay, turn = even + half * odd, frequency * odd
+        move[size, size], move[size, rate], move[rate, size], move[rate, rate] = stay, turn, -turn, even - half * odd
+        show[span, size] = (odd + 2 * half * (1 - stay) / frequency**2) / seconds
+        show[span, rate] = (1 - stay) / (frequency * seconds)
+        far = 1.0 if mode_order[mode] % 2 else -1.0
+        show[span + 1, size], show[span + 1, rate] = far * show[span, size], far * show[span, rate]

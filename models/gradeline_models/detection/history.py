@@ -1,41 +1,84 @@
-"""The latest ticks' raw readings, for comparing before and after an onset."""
+"""Recent readings, for comparing before and after an onset: tick by tick, and more coarsely for a day."""
 
 import numpy as np
 
-from gradeline_models.arrays import Floats
+from gradeline_models.arrays import Floats, Singles
 from gradeline_models.detection.transient import Tick
 
-_TICKS = 1024
+_ROWS = 720
+_TICKS_A_BLOCK = 24
 
 
 class History:
-    STATE = ("rows", "count")
+    """Each row has the columns' means and, last, the share of its time that was calm."""
+
+    STATE = ("times", "rows", "block", "count")
 
     def __init__(self, columns: int) -> None:
-        self.rows = np.full((_TICKS, columns + 1), np.nan)
+        self.times = np.full((2, _ROWS), np.nan)
+        self.rows: Singles = np.full((2, _ROWS, columns + 1), np.nan, dtype=np.float32)
+        self.block = np.zeros(columns + 1)
         self.count = 0
 
-    def add(self, tick: Tick) -> None:
-        self.rows[self.count % _TICKS] = np.append(tick.time, tick.values)
+    def add(self, tick: Tick, calm: bool) -> None:
+        at = self.count % _ROWS
+        self.times[0, at], self.rows[0, at, :-1], self.rows[0, at, -1] = tick.time, tick.values, calm
+        self.block += self.rows[0, at]
         self.count += 1
+        if self.count % _TICKS_A_BLOCK == 0:
+            at = self.count // _TICKS_A_BLOCK % _ROWS
+            self.times[1, at], self.rows[1, at] = tick.time, self.block / _TICKS_A_BLOCK
+            self.block[:] = 0
 
     def mean(self, start: float, end: float) -> Floats:
         """Of each column over (start, end]; NaN where it had no reading."""
-        window = self.rows[(self.rows[:, 0] > start) & (self.rows[:, 0] <= end), 1:]
+        tier = self._tier(start)
+        times = self.times[tier]
+        window = self.rows[tier, (times > start) & (times <= end), :-1].astype(np.float64)
         counts = np.isfinite(window).sum(axis=0)
         return np.asarray(np.nansum(window, axis=0) / np.where(counts > 0, counts, np.nan))
 
-    def shift(self, column: int, onset: float) -> tuple[float, float]:
-        """How far a reading has moved since the onset, and how far it used to move in such a time."""
-        rows = self.rows[np.argsort(self.rows[:, 0])]
-        rows = rows[np.isfinite(rows[:, column + 1])]
-        before, after = rows[rows[:, 0] < onset, column + 1], rows[rows[:, 0] > onset, column + 1]
+    def was_calm(self, before: float) -> bool:
+        """In the last tick that ended by then."""
+        times = np.where(self.times[0] <= before, self.times[0], -np.inf)
+        return bool(self.rows[0, times.argmax(), -1] == 1)
+
+    def shift(self, weights: dict[int, float], onset: float, now: float, gradual: bool) -> tuple[float, float]:
+        """How far a weighted sum of columns has risen since the onset, and how far it used to move in such a time."""
+        age = now - onset
+        tier = self._tier(onset - 1.5 * age)
+        order = np.argsort(self.times[tier])
+        times, rows = self.times[tier, order], self.rows[tier, order]
+        series = rows[:, list(weights)] @ np.array(list(weights.values()))
+        known, calm = np.isfinite(series), rows[:, -1] == 1
+        earlier = known & calm & (times < onset - gradual * age / 8)  # a gradual onset is dated late
+        before, after = series[earlier], series[known & (times > onset + age * (0.4 if gradual else 0.1))]
         if len(before) < 10 or not len(after):
             return 0.0, np.inf
-        width = int(np.clip(len(after) // 2, 1, len(before) // 5))
-        lag = min(len(after) + 1, len(before) // 3)
-        means = np.convolve(before, np.ones(width) / width, "valid")
-        usual = np.quantile(np.abs(means[lag:] - means[:-lag]), 0.68)
+        if gradual and not calm[times > onset - age / 8].all():  # a move of a pump or valve hides any trend
+            return 0.0, np.inf
+        if calm[known][-1]:  # leave out any transient since the onset
+            after = after[-np.argmin(np.append(calm[known][::-1], False)) :]
+        stretch = np.cumsum(~calm)[earlier]  # numbers the calm spells, each with its own operating point
+        latest = before[stretch == stretch[-1]][-2 * len(after) :]
+        width = min(len(after), 2 * len(latest))
+        # With too little past to measure a long window's scatter, it is taken to fall only slowly with the length.
+        short = max(min(width, len(before) // 10), 1)
+        lag = min(2 * width, max(len(before) // 6, short))
+        means = np.convolve(before, np.ones(short) / short, "valid")
+        moves = np.abs(means[lag:] - means[:-lag])[stretch[lag + short - 1 :] == stretch[: len(means) - lag]]
+        if len(moves) < max(2 * short, 5):
+            return 0.0, np.inf
+        usual = np.sqrt(np.mean(np.minimum(moves, 5 * np.median(moves)) ** 2)) * (short / width) ** 0.25
         steps = np.abs(np.diff(before))
         resolution = steps[steps > 0].min() if steps.any() else 1e-3 * abs(before[-1]) + 1e-9
-        return float(after[-width:].mean() - means[-1]), float(max(usual, resolution / 2))
+        shift, usual = after.mean() - latest.mean(), max(usual, resolution / 2)
+        if not gradual:  # a change that came only later has another cause
+            first = series[known & (times > onset)]
+            early = first[: len(first) // 3 + 1].mean() - latest[-len(first) // 3 - 1 :].mean()
+            shift = min(shift, max(early, 0.0) + 2 * usual)
+        return float(shift), float(usual)
+
+    def _tier(self, start: float) -> int:
+        """The fine rows, if they reach back so far."""
+        return int(self.count > _ROWS and self.times[0, self.count % _ROWS] > start)

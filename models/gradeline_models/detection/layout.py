@@ -9,6 +9,7 @@ from gradeline_models.line import Line
 _CELL_COUNTS = range(100, 161)
 _SHORTEST_STEP_S = 0.1
 _PROFILE_POINTS = 4001
+_MOST_NODES = 24
 
 
 class Layout:
@@ -96,7 +97,10 @@ class Layout:
         return sorted(found, key=lambda column: self.column_x[column])
 
     def _nodes(self) -> tuple[Floats, Ints]:
-        """Gauges too close to be told apart share a node, and the first of them serves it."""
+        """Gauges too close to be told apart share a node, and the first of them serves it.
+
+        The filter's work grows with the cube of the nodes, so beyond a limit the most crowded gauges are passed over.
+        """
         closest = max(self.length / 250, min(100.0, self.length / 4))
         gauges = {0.0: -1, self.length: -1}
         for column in self.columns("pressure"):
@@ -106,7 +110,10 @@ class Layout:
                 gauges[x] = column
             elif gauges[nearest] < 0:
                 gauges[nearest] = column
-        return np.array(sorted(gauges)), np.array([gauges[x] for x in sorted(gauges)], dtype=np.int64)
+        places = sorted(gauges)
+        while len(places) > _MOST_NODES:
+            del places[1 + int(np.subtract(places[2:], places[:-2]).argmin())]
+        return np.array(places), np.array([gauges[x] for x in places], dtype=np.int64)
 
     def _end_meters(self) -> tuple[int, int]:
         """The outermost meter within the first and the last span, or -1."""

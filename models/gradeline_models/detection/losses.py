@@ -34,6 +34,7 @@ class Loss:
     before: list[float]  # mean readings before the onset
     volume: float
     pressure: float
+    window_s: float = 0.0  # that raised it
     low: float = 0.0
     high: float = 0.0
     rate: float = 0.0
@@ -43,6 +44,7 @@ class Loss:
     reported_at: float = 0.0
     wave: list[float] | None = None  # place, its spread and the opening time; empty if the waves did not tell
     after: list[float] = field(default_factory=list)
+    is_fixed: bool = False  # its place was found once, and the filter cannot better it
     dismissed_at: float | None = None  # closed by hand, and watched in case it still flows
 
 
@@ -66,41 +68,25 @@ class Losses:
         self._levers = layout.lever(self._grid)
 
     def may_fall(self, places: Floats) -> Flags:
-        known = np.maximum(self._calibration.mean[self._errors.loss], 0)
-        if not known.any():
+        if not self.open:
             return np.zeros(len(places), dtype=bool)
+        known = np.maximum(self._calibration.mean[self._errors.loss], 0)
         return np.asarray(np.interp(places, self._layout.node_x, known) > 0.05 * known.max())
 
     def accept(self, verdict: Verdict, bank: OnsetBank, tick: Tick) -> None:
         layout, calibration, states = self._layout, self._calibration, self._errors.loss
         unlearned, rate, variance = bank.estimate(verdict.slot, verdict.hypothesis)
-        x, onset = float(bank.places[verdict.hypothesis]), float(bank.born[verdict.slot])
-        scores = np.maximum(bank.scores()[verdict.slot, : len(bank.places)] * np.sign(rate), 0) ** 2
-        # At rest there is no gradient line to kink, so nothing is known of the place until the line flows.
-        possible = bank.places[scores >= scores.max() * 0.95 - 4] if self._model.is_flowing else bank.places
-        span = layout.span_at(x)
-        nodes = list(
-            range(max(layout.span_at(possible[0]) - 1, 0), min(layout.span_at(possible[-1]) + 3, layout.nodes))
-        )
+        onset, (low, x, high) = float(bank.born[verdict.slot]), bank.extent(verdict.slot, verdict.hypothesis)
+        if not self._model.is_flowing:  # there is no gradient line to kink, so nothing is known of the place yet
+            low, high = 0.0, layout.length
+        nodes, span = self._nodes_around(low, high), layout.span_at(x)
         near = [loss for loss in self.open if set(loss.nodes) & set(nodes) or tick.time - loss.onset < 900]
-        if near:
-            loss = min(near, key=lambda loss: abs(loss.x - x))
+        if near or rate < 0:
+            loss = min(near or self.open, key=lambda loss: abs(loss.x - x))
             loss.nodes = sorted({*loss.nodes, span, span + 1})
-        elif rate > 0:
-            before = self._history.mean(onset - max(300, 4 * tick.seconds), onset - 2 * tick.seconds).tolist()
-            number = self._ledger.add("leak", "")
-            loss = Loss(
-                number, nodes, calibration.mean[states].tolist(), onset, x, verdict.score, before, 0, self._pressure(x)
-            )
-            loss.low, loss.high = (
-                max(possible[0] - bank.places[1], 0),
-                min(possible[-1] + bank.places[1], layout.length),
-            )
-            self.open.append(loss)
+        else:
+            loss = self._raise([low, x, high], onset, verdict.score, tick)
         calibration.admit(unlearned, rate, variance)
-        if not near and rate < 0:
-            self._pin(nodes)
-            return
         loss.volume += rate * (tick.time - onset - tick.seconds) / (2 if bank.is_ramp[verdict.slot] else 1)
         loss.reported_at = 0.0
         # The first estimate is only a start: the opening may not have been sudden, nor quite at that place.
@@ -109,22 +95,41 @@ class Losses:
         calibration.covariance[free, free] += (0.3 * rate) ** 2
         if bank.is_ramp[verdict.slot]:  # found late, so much of it has been learned as friction, wherever it is
             for node in loss.nodes:
-                calibration.loosen(bank.unlearned[:, verdict.slot, node], 0.5 * rate / bank.grown(verdict.slot))
+                learned = bank.unlearned[:, node, verdict.slot].astype(float)
+                calibration.loosen(learned, 0.5 * rate / bank.grown(verdict.slot))
 
-    def dismiss(self, number: int, false_alarm: bool) -> bool:
-        """Whether the baseline has changed."""
+    def adopt(self, place: list[float], onset: float, rate: float, score: float, tick: Tick) -> None:
+        """Follow a loss that the filter has just been given, after it had passed for a meter's error."""
+        loss = self._raise(place, onset, score, tick)
+        loss.base = (np.array(loss.base) - rate * self._layout.lever(np.array([loss.x]))[0]).tolist()
+        loss.volume, loss.wave, loss.is_fixed = rate * (tick.time - onset), [], True
+
+    def dismiss(self, number: int, false_alarm: bool) -> Loss | None:
         loss = next((loss for loss in self.open if loss.number == number and loss.dismissed_at is None), None)
         if loss is None:
-            return False
+            return None
         loss.dismissed_at = self._ledger.now
         if false_alarm:
             self._forget(loss)
             self._calibration.relearn(max(abs(loss.rate), loss.usual_rate))
-        return false_alarm
+        return loss
 
     def follow(self, tick: Tick, steady: bool) -> None:
         for loss in list(self.open):
             self._follow(loss, tick, steady)
+
+    def _raise(self, place: list[float], onset: float, score: float, tick: Tick) -> Loss:
+        low, x, high = place
+        before = self._history.mean(onset - max(300, 4 * tick.seconds), onset - 2 * tick.seconds).tolist()
+        base, nodes = self._calibration.mean[self._errors.loss].tolist(), self._nodes_around(low, high)
+        loss = Loss(self._ledger.add("leak", ""), nodes, base, onset, x, score, before, 0.0, self._pressure(x))
+        loss.low, loss.high, loss.window_s = low, high, tick.time - onset
+        self.open.append(loss)
+        return loss
+
+    def _nodes_around(self, low: float, high: float) -> list[int]:
+        layout = self._layout
+        return list(range(max(layout.span_at(low + 1) - 1, 0), min(layout.span_at(high) + 3, layout.nodes)))
 
     def _follow(self, loss: Loss, tick: Tick, steady: bool) -> None:
         calibration, states = self._calibration, self._errors.loss[loss.nodes]
@@ -165,7 +170,7 @@ class Losses:
             return
         elif tick.time - loss.reported_at >= min(max((tick.time - loss.onset) / 10, 10), 60):
             settled = tick.time - loss.onset > 3 * self._layout.span_travel.max()
-            if settled and loss.last_full == tick.time and self._model.is_flowing:
+            if settled and loss.last_full == tick.time and self._model.is_flowing and not loss.is_fixed:
                 self._place(loss, tick, shares)
                 if steady and tick.time - loss.onset < 1800:  # later, drift outweighs further averaging
                     loss.after = self._history.mean(
@@ -207,8 +212,8 @@ class Losses:
         if not len(before) or not len(after) or tick.scan_s > layout.span_travel.min():
             return []
         span = layout.span_at(loss.x)
-        damping = float(self._model.span_friction()[1][span] / layout.span_inertia[span])
-        fit = fit_waves(layout, self._model.trace, before[-1], after[0], loss.onset, damping, tick.scan_s)
+        damping = float(self._model.span_friction[1, span] / layout.span_inertia[span])
+        fit = fit_waves(layout, self._model, before[-1], after[0], loss.onset, damping, tick.scan_s)
         if fit is None or fit.spread > 0.2 * (layout.node_x[after[0]] - layout.node_x[before[-1]]):
             return []
         return [fit.x, fit.spread, fit.opening_s]

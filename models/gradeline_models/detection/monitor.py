@@ -10,12 +10,14 @@ from gradeline_models.arrays import Floats
 from gradeline_models.detection import checkpoint
 from gradeline_models.detection.calibration import Calibration
 from gradeline_models.detection.contents import Contents
+from gradeline_models.detection.doubts import Doubt, Doubts
 from gradeline_models.detection.error_model import ErrorModel
 from gradeline_models.detection.faults import Condition, Faults, Shift
 from gradeline_models.detection.history import History
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.ledger import Ledger
 from gradeline_models.detection.losses import Loss, Losses
+from gradeline_models.detection.noise import Noise
 from gradeline_models.detection.onsets import OnsetBank
 from gradeline_models.detection.results import (
     Evidence,
@@ -27,12 +29,17 @@ from gradeline_models.detection.results import (
     Status,
 )
 from gradeline_models.detection.screening import Screen
+from gradeline_models.detection.slack import Slack
+from gradeline_models.detection.staleness import Staleness
+from gradeline_models.detection.thresholds import Thresholds
 from gradeline_models.detection.transient import Tick, TransientModel
-from gradeline_models.detection.verdict import Judge
+from gradeline_models.detection.verdict import Judge, Verdict
+from gradeline_models.detection.witnesses import Witnesses
 from gradeline_models.line import Line
 from gradeline_models.units import GRAVITY
 
 _GAP_SCANS = 5
+_RESTART_ERROR = 0.05  # of the nominal flow
 _SHORTEST_GAP_S, _LONGEST_GAP_S = 30.0, 6 * 3600.0
 _BLIND = "Leaks cannot be detected: too few instruments are reporting for this state of flow."
 
@@ -50,16 +57,23 @@ class Monitor:
         self._screen = Screen(layout)
         self._contents = Contents(layout)
         self._history = History(len(line.tags))
-        self._model = TransientModel(layout, self._contents)
-        self._bank = OnsetBank(layout, errors)
-        self._calibration = Calibration(layout, errors, self._model, self._contents, len(self._bank.rivals))
-        self._judge = Judge(layout, self._bank, self._calibration, self._history)
-        self._losses = Losses(layout, errors, self._model, self._calibration, self._history, self._ledger)
-        self._faults = Faults(layout, errors, self._calibration, self._bank, self._ledger)
+        self._model = model = TransientModel(layout, self._contents)
+        self._slack = Slack(layout, model)
+        staleness = Staleness(layout)
+        self._noise = noise = Noise(layout, errors, staleness)
+        self._bank = bank = OnsetBank(layout, errors)
+        self._calibration = calibration = Calibration(layout, errors, model, self._contents, noise, self._slack)
+        self._thresholds = Thresholds(bank, noise)
+        witnesses = Witnesses(layout, model, calibration, self._history)
+        self._judge = Judge(layout, model, calibration, noise, bank, self._thresholds, witnesses, self._slack)
+        self._losses = Losses(layout, errors, model, calibration, self._history, self._ledger)
+        self._faults = Faults(layout, errors, model, calibration, noise, bank, self._ledger)
+        self._doubts = Doubts(errors, calibration, bank, witnesses, self._faults, self._losses)
         self._parts = {
             "monitor": self, "screen": self._screen, "contents": self._contents, "history": self._history,
-            "model": self._model, "calibration": self._calibration, "bank": self._bank, "judge": self._judge,
-            "losses": self._losses, "faults": self._faults,
+            "model": model, "staleness": staleness, "noise": noise, "calibration": calibration, "bank": bank,
+            "thresholds": self._thresholds, "judge": self._judge, "losses": self._losses, "faults": self._faults,
+            "slack": self._slack,
         }  # fmt: skip
         self._started = False
         self._scan_s = line.scan_s or np.inf
@@ -104,7 +118,8 @@ class Monitor:
         """
         self._ledger.drop(number)
         self._faults.dismiss(number, false_alarm)
-        if self._losses.dismiss(number, false_alarm):
+        if (loss := self._losses.dismiss(number, false_alarm)) and false_alarm:
+            self._thresholds.grow_wary(loss.window_s)
             self._bank.clear()
 
     def status(self) -> Status:
@@ -114,7 +129,7 @@ class Monitor:
             state=self._state,
             flow_m3s=float(self._model.span_flow[0]) if sees else None,
             imbalance_m3s=float(self._calibration.imbalance) if sees else None,
-            sensitivity=self._judge.sensitivity(self._model.frame_time) if sees else (),
+            sensitivity=self._judge.sensitivity() if sees else (),
             instruments=tuple(
                 InstrumentStatus(tag, state, None if np.isnan(value) else value, self._screen.noise(column))
                 for column, (tag, state, value) in enumerate(
@@ -132,7 +147,7 @@ class Monitor:
             return None
         weight = GRAVITY * np.append(self._contents.density, self._contents.density[-1])
         # Give each span back the flow that known losses take: that is the leak-free line between the same ends.
-        slope = model.span_friction()[1]
+        slope = model.span_friction[1]
         taken = np.cumsum(calibration.mean[self._errors.loss])[:-1]
         sag = np.append(0.0, np.cumsum(slope * (taken - np.average(taken, weights=slope))))
         pressure = model.pressure - np.interp(layout.edge_x, layout.node_x, sag + calibration.mean[self._errors.offset])
@@ -156,6 +171,7 @@ class Monitor:
                 "losses": [asdict(loss) for loss in self._losses.open],
                 "shifts": [asdict(shift) for shift in self._faults.shifts],
                 "conditions": {key: asdict(condition) for key, condition in self._faults.conditions.items()},
+                "doubts": [asdict(doubt) for doubt in self._doubts.open],
                 "states": self._faults.states,
             },
         )
@@ -178,6 +194,7 @@ class Monitor:
         checkpoint.fill(monitor._parts, arrays)
         monitor._contents.refresh()
         monitor._losses.open = [Loss(**loss) for loss in document["losses"]]
+        monitor._doubts.open = [Doubt(**doubt) for doubt in document["doubts"]]
         faults.shifts = [Shift(**shift) for shift in document["shifts"]]
         faults.conditions = {key: Condition(**condition) for key, condition in document["conditions"].items()}
         faults.states = document["states"]
@@ -194,7 +211,7 @@ class Monitor:
             return
         self._contents.advance(values, np.zeros(len(self._layout.cell_x)), 0.0)
         self._model.start(time, values)
-        self._calibration.unsettle(0.05)
+        self._calibration.unsettle(_RESTART_ERROR)
         self._bank.clear()
 
     def _take_outage(self, time: float, values: Floats) -> None:
@@ -203,44 +220,53 @@ class Monitor:
         self._faults.watch("coverage", True, "coverage", _BLIND, since=time)
 
     def _take(self, tick: Tick) -> None:
-        layout, model, calibration = self._layout, self._model, self._calibration
+        model, calibration = self._model, self._calibration
         self._scan_s, self._values = tick.scan_s, tick.values
         if not tick.complete.any():
             self._started = False
             self._take_outage(tick.time, tick.values)
             return
-        self._history.add(tick)
         self._contents.advance(tick.values, model.entering, tick.seconds)
-        self._bank.step(tick.time, tick.seconds, calibration.step(tick))
-        verdict = self._judge.weigh(
-            tick, self._losses.may_fall(self._bank.places), float(model.span_friction()[1].sum()), model.is_flowing
-        )
-        if verdict:
-            if verdict.rival:
-                self._faults.accept(verdict, tick, model.is_flowing)
-            else:
-                self._losses.accept(verdict, self._bank, tick)
+        before = calibration.mean.copy()
+        self._bank.step(tick.time, tick.seconds, calibration.step(tick), before)
+        self._history.add(tick, self._noise.is_calm)
+        if verdict := self._judge.weigh(tick, self._losses.may_fall(self._bank.places), self._faults.shifted):
+            self._accept(verdict, tick)
+        if self._doubts.follow(tick, self._noise.is_calm):
             self._bank.clear()
         self._state = self._line_state()
-        slack = model.slack_cells() if calibration.last_live.any() else np.zeros(0, dtype=np.int64)
-        self._losses.follow(tick, self._state == "steady" and not len(slack))
+        is_slack = self._slack.is_present
+        self._losses.follow(tick, self._state == "steady" and not is_slack)
         self._faults.follow(tick)
         self._faults.watch("coverage", self._state == "blind", "coverage", _BLIND)
-        where = f" near km {self.line.km_at(layout.edge_x[slack[0]]):.1f}" if len(slack) else ""
-        self._faults.watch("slack", bool(where), "hydraulic", f"Slack flow{where}: small leaks there cannot be seen.")
+        where = f" near km {self.line.km_at(self._slack.crest_x):.1f}" if is_slack else ""
+        self._faults.watch("slack", is_slack, "hydraulic", f"Slack flow{where}: small leaks there cannot be seen.")
+
+    def _accept(self, verdict: Verdict, tick: Tick) -> None:
+        if not verdict.rival or not self._bank.is_ramp[verdict.slot]:
+            self._thresholds.excuse(verdict.slot)
+        if verdict.gross:
+            self._faults.leave_out(verdict)
+            self._model.start(tick.time, tick.values)
+            self._calibration.unsettle(_RESTART_ERROR)
+        elif verdict.rival:
+            if verdict.tie and verdict.rival.cause == "meter":
+                self._doubts.note(verdict, verdict.tie, tick.time)
+            self._faults.accept(verdict, tick)
+        else:
+            self._losses.accept(verdict, self._bank, tick)
+        self._bank.clear()
 
     def _line_state(self) -> LineState:
-        calibration, nominal = self._calibration, self._layout.nominal
-        if not calibration.rows.any():
+        recent, nominal = self._noise.recent_flow, self._layout.nominal
+        if not self._calibration.rows.any():
             return "blind"
         if self._judge.is_learning:
             return "learning"
-        if np.abs(calibration.recent_flow).max() < 0.03 * nominal:
+        if np.abs(recent).max() < 0.03 * nominal:
             return "stopped"
-        moving = np.abs(calibration.last_flow - calibration.recent_flow).max() > 0.01 * nominal
-        return "transient" if moving else "steady"
+        return "transient" if np.abs(self._model.span_flow - recent).max() > 0.01 * nominal else "steady"
 
 
 def _fingerprint(line: Line) -> str:
-    """Of what the learned state depends on. Defaults are left out, so that a key added later does not change it."""
-    return sha256(line.model_dump_json(exclude={"name", "pump"}, exclude_defaults=True).encode()).hexdigest()
+    return sha256(line.hydraulics_json().encode()).hexdigest()

@@ -4,18 +4,20 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Ints
+from gradeline_models.arrays import Floats, Singles, kernel
+from gradeline_models.detection.algebra import add_product
 from gradeline_models.detection.calibration import Innovation
 from gradeline_models.detection.error_model import ErrorModel
 from gradeline_models.detection.layout import Layout
 from gradeline_models.steady import SteadyLine
 from gradeline_models.units import HOUR_S
 
-_STEPS, _RAMPS = 18, 9
+_STEPS, _RAMPS = 16, 8
 _RAMP_S = 600.0  # a ramp's size is what it gains in this time
 _RAMP_EVERY_S = 90.0
 _LONGEST_WINDOW_S = 24 * HOUR_S
 _PLACES = 60
+_NEGLIGIBLE = 1e-18
 _PLAUSIBLE = {"gauge": 1e6, "meter": 0.5, "restriction": 1.0, "fluid": 0.2}  # Pa, or a share
 
 
@@ -24,6 +26,7 @@ class Rival(NamedTuple):
 
     cause: Literal["gauge", "meter", "restriction", "fluid"]
     number: int
+    column: int = -1  # of the instrument at fault
 
 
 class OnsetBank:
@@ -32,16 +35,15 @@ class OnsetBank:
     Each keeps what the filter has not yet learned of every cause, so learning cannot hide a leak from it.
     """
 
-    STATE = ("born", "unlearned", "match", "weight")
+    STATE = ("born", "unlearned", "match", "weight", "scores", "before", "spent", "now")
 
     def __init__(self, layout: Layout, errors: ErrorModel) -> None:
-        self._errors = errors
         per_span = max(_PLACES // layout.spans, 4)
         self.places = np.interp(
             np.arange(layout.spans * per_span + 1) / per_span, np.arange(layout.nodes), layout.node_x
         )
-        self.rivals = [Rival("gauge", node) for node in range(layout.nodes)]
-        self.rivals += [Rival("meter", meter) for meter in range(len(errors.gain))]
+        self.rivals = [Rival("gauge", *pair) for pair in enumerate(layout.gauge_column.tolist())]
+        self.rivals += [Rival("meter", *pair) for pair in enumerate(layout.meter_column.tolist())]
         self.rivals += [*(Rival("restriction", span) for span in range(layout.spans)), Rival("fluid", 0)]
         unit = np.eye(errors.size)
         leak_states = np.concatenate([errors.loss, errors.mode])
@@ -60,45 +62,48 @@ class OnsetBank:
         # Only once its waves could have reached both ends of the span can a leak be told from anything else.
         self.heard_after = np.maximum(travel - layout.node_travel[spans], layout.node_travel[1:][spans] - travel)
         self._basis = np.hstack([unit[:, leak_states], self.rival_jumps])
-        self._gauges = slice(len(leak_states), len(leak_states) + layout.nodes)
+        self._at_once = np.zeros((layout.nodes, self._basis.shape[1]))
+        self._at_once[:, len(leak_states) : len(leak_states) + layout.nodes] = errors.gauge_volume
         # Hypotheses, as mixtures of the basis: first a leak at each place, then the rivals.
         self._mix = np.zeros((self._basis.shape[1], len(self.places) + len(self.rivals)))
         self._mix[: len(leak_states), : len(self.places)] = errors.leak_jumps(self.places)[leak_states]
         self._mix[len(leak_states) :, len(self.places) :] = np.eye(len(self.rivals))
+        self._mix = np.ascontiguousarray(self._mix.T)
         self._prior = np.array([layout.nominal] * len(self.places) + [_PLAUSIBLE[r.cause] for r in self.rivals]) ** -2.0
         self.is_ramp = np.arange(_STEPS + _RAMPS) >= _STEPS
         self.born = np.full(len(self.is_ramp), np.nan)
-        self.unlearned = np.zeros((errors.size, len(self.born), self._basis.shape[1]))
-        self.match = np.zeros((len(self.born), self._mix.shape[1]))
+        # The largest part of a monitor, so it is kept in single precision.
+        self.unlearned: Singles = np.zeros((errors.size, self._basis.shape[1], len(self.born)), dtype=np.float32)
+        self.match = np.zeros((len(self._mix), len(self.born)))
         self.weight = np.zeros_like(self.match)
+        self.scores = np.zeros_like(self.match)  # in standard deviations: (hypotheses, onsets)
+        self.before = np.zeros((len(self.born), errors.size))
+        self.spent = np.zeros((2, len(self.born)))  # the squared surprise since each onset, and its degrees of freedom
         self.now = 0.0
 
     def clear(self) -> None:
-        self.born[:], self.unlearned[:], self.match[:], self.weight[:] = np.nan, 0, 0, 0
+        self.born[:], self.unlearned[:], self.match[:], self.weight[:], self.scores[:] = np.nan, 0, 0, 0, 0
 
-    def step(self, now: float, seconds: float, innovation: Innovation) -> None:
+    def step(self, now: float, seconds: float, innovation: Innovation, mean: Floats) -> None:
+        """`mean` is the filter's state before this tick."""
         self.now = now
-        slot = self._open(now - seconds, np.arange(_STEPS))
-        self.unlearned[:, slot] = self._basis
+        opened = [self._open(now - seconds, 0, _STEPS)]
         if not (now - self.born[_STEPS:] < _RAMP_EVERY_S).any():
-            self._open(now - seconds, np.flatnonzero(self.is_ramp))
-        growth = np.isfinite(self.born[_STEPS:, None]) * seconds / _RAMP_S
-        self.unlearned[:, _STEPS:] += self._basis[:, None] * growth
-        size, onsets, causes = self.unlearned.shape
-        flat = self.unlearned.reshape(size, -1)
-        shapes = (innovation.show @ flat).reshape(-1, onsets, causes)
-        at_once = innovation.whiten @ self._errors.gauge_volume / seconds
-        shapes[:, slot, self._gauges] += at_once
-        shapes[:, _STEPS:, self._gauges] += at_once[:, None] * growth
-        mixed = (shapes.reshape(-1, causes) @ self._mix).reshape(-1, *self.match.shape)
-        self.match += np.einsum("r,roh->oh", innovation.surprise, mixed)
-        self.weight += np.einsum("roh,roh->oh", mixed, mixed)
-        self.unlearned = (innovation.closed_loop @ flat).reshape(size, onsets, causes)
-        self.unlearned[np.abs(self.unlearned) < 1e-60] = 0  # subnormal numbers are very slow
+            opened.append(self._open(now - seconds, _STEPS, _STEPS + _RAMPS))
+        growth = (self.is_ramp & np.isfinite(self.born)) * (seconds / _RAMP_S)
+        self.spent[:, opened] = 0
+        self.spent[0] += innovation.surprise @ innovation.surprise
+        self.spent[1] += innovation.rows
+        growth[opened[0]], self.before[opened] = 1, mean
+        _step(
+            self.unlearned, self.match, self.weight, self.scores, growth, self._basis, self._at_once, self._mix,
+            self._prior, innovation, seconds,
+        )  # fmt: skip
 
-    def scores(self) -> Floats:
-        """In standard deviations: (onsets, hypotheses)."""
-        return np.asarray(self.match / np.sqrt(self.weight + self._prior))
+    def misfit(self) -> Floats:
+        """For each onset, how many times the usual scatter is left by even the best cause, as a standard deviation."""
+        left = self.spent[0] - np.square(self.scores).max(axis=0)
+        return np.asarray(np.sqrt(np.maximum(left / (1.3 * self.spent[1] + 2), 1)))
 
     def grown(self, slot: int) -> float:
         """The present size of a unit cause."""
@@ -106,24 +111,91 @@ class OnsetBank:
 
     def estimate(self, slot: int, hypothesis: int) -> tuple[Floats, float, float]:
         """The part of the change not yet learned, its size, and the variance of that."""
-        weight, grown = float(self.weight[slot, hypothesis] + self._prior[hypothesis]), self.grown(slot)
-        unlearned = self.unlearned[:, slot] @ self._mix[:, hypothesis] / grown
-        return unlearned, grown * float(self.match[slot, hypothesis]) / weight, grown**2 / weight
+        weight, grown = float(self.weight[hypothesis, slot] + self._prior[hypothesis]), self.grown(slot)
+        unlearned = self.unlearned[:, :, slot] @ self._mix[hypothesis] / grown
+        return unlearned, grown * float(self.match[hypothesis, slot]) / weight, grown**2 / weight
 
-    def _open(self, onset: float, slots: Ints) -> int:
-        slot = int(slots[self._spare(slots)])
-        self.born[slot], self.unlearned[:, slot], self.match[slot], self.weight[slot] = onset, 0, 0, 0
+    def extent(self, slot: int, place: int) -> list[float]:
+        """The lowest, the likeliest and the highest x for the leak at this onset."""
+        scores = self.scores[: len(self.places), slot]
+        squares = np.maximum(scores * np.sign(scores[place]), 0) ** 2
+        possible = np.flatnonzero(squares >= squares.max() * 0.98 - 3)
+        return [float(x) for x in self.places.take([possible[0] - 1, place, possible[-1] + 1], mode="clip")]
+
+    def _open(self, onset: float, first: int, end: int) -> int:
+        slot = _spare(self.born, self.scores, self.now, first, end, len(self.places))
+        self.born[slot], self.unlearned[:, :, slot], self.match[:, slot], self.weight[:, slot] = onset, 0, 0, 0
         return slot
 
-    def _spare(self, slots: Ints) -> int:
-        ages = self.now - self.born[slots]
-        if len(free := np.flatnonzero(~(ages <= _LONGEST_WINDOW_S))):
-            return int(free[0])
-        order = np.argsort(ages)
-        logs = np.log(ages[order])
-        gaps = logs[2:] - logs[:-2]
-        # The best onsets so far stay, however crowded.
-        scores = np.abs(self.scores()[slots])
-        for best in (scores[:, : len(self.places)].max(axis=1), scores[:, len(self.places) :].max(axis=1)):
-            gaps[order[1:-1] == best.argmax()] = np.inf
-        return int(order[1 + gaps.argmin()])
+
+@kernel
+def _spare(born: Floats, scores: Floats, now: float, first: int, end: int, places: int) -> int:
+    """A free onset, or the one with the closest neighbours. The best for a leak and for a rival stay."""
+    best_leak = best_rival = spare = first
+    leak = rival = 0.0
+    for slot in range(first, end):
+        if not now - born[slot] <= _LONGEST_WINDOW_S:
+            return slot
+        for hypothesis in range(len(scores)):
+            score = abs(scores[hypothesis, slot])
+            if hypothesis < places and score > leak:
+                best_leak, leak = slot, score
+            elif hypothesis >= places and score > rival:
+                best_rival, rival = slot, score
+    closest = np.inf
+    for slot in range(first, end):
+        age, younger, older = now - born[slot], 0.0, np.inf
+        for other in range(first, end):
+            if born[other] > born[slot]:
+                younger = max(younger, now - born[other])
+            elif born[other] < born[slot]:
+                older = min(older, now - born[other])
+        if age > 0 and older / younger < closest and slot != best_leak and slot != best_rival:
+            spare, closest = slot, older / younger
+    return spare
+
+
+@kernel
+def _step(
+    unlearned: Singles, match: Floats, weight: Floats, scores: Floats, growth: Floats, basis: Floats, at_once: Floats,
+    mix: Floats, prior: Floats, innovation: Innovation, seconds: float,
+) -> None:  # fmt: skip
+    size, causes, onsets = unlearned.shape
+    nodes, flat = len(at_once), unlearned.reshape(size, causes * onsets)
+    shown, white = np.zeros((nodes, causes * onsets), np.float32), np.zeros((nodes, causes * onsets), np.float32)
+    _grow(flat, basis, growth, 1.0)
+    _grow(shown, at_once, growth, 1 / seconds)
+    add_product(shown, innovation.show, flat)
+    add_product(white, innovation.whiten, shown)
+
+    by_cause, mixed = np.zeros((causes, nodes * onsets), np.float32), np.zeros((len(mix), nodes * onsets), np.float32)
+    for row in range(nodes):
+        for cause in range(causes):
+            for slot in range(onsets):
+                by_cause[cause, row * onsets + slot] = white[row, cause * onsets + slot]
+    add_product(mixed, mix, by_cause)
+    for hypothesis in range(len(mix)):
+        for row in range(nodes):
+            surprise, shapes = innovation.surprise[row], mixed[hypothesis, row * onsets :]
+            for slot in range(onsets):
+                match[hypothesis, slot] += surprise * shapes[slot]
+                weight[hypothesis, slot] += np.float64(shapes[slot]) ** 2
+        for slot in range(onsets):
+            scores[hypothesis, slot] = match[hypothesis, slot] / np.sqrt(weight[hypothesis, slot] + prior[hypothesis])
+
+    add_product(flat, -innovation.gain, white)
+    moved = np.zeros((size, causes * onsets), np.float32)
+    add_product(moved, innovation.move, flat)
+    for state in range(size):
+        for i in range(causes * onsets):
+            value = moved[state, i]
+            flat[state, i] = value if abs(value) > np.float32(_NEGLIGIBLE) else np.float32(0)  # subnormals are slow
+
+
+@kernel
+def _grow(total: Singles, causes: Floats, growth: Floats, factor: float) -> None:
+    for row in range(causes.shape[0]):
+        for cause in range(causes.shape[1]):
+            if causes[row, cause] != 0:
+                for slot in range(len(growth)):
+                    total[row, cause * len(growth) + slot] += causes[row, cause] * growth[slot] * factor

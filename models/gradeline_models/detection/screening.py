@@ -6,7 +6,7 @@ from gradeline_models.arrays import Floats, Ints, kernel
 from gradeline_models.detection.layout import Layout
 
 GOOD, MISSING, FROZEN, SPIKE = range(4)
-_LAST, _MOVE, _SCATTER, _SEEN, _REPEATS, _RUN, _LONGEST_RUN, _QUANTUM = range(8)
+_LAST, _MOVE, _SCATTER, _SEEN, _REPEATS, _RUN, _LONGEST_RUN, _QUANTUM, _ANCHOR, _SLEPT_THROUGH = range(10)
 _SPIKE_SCATTERS = 10.0
 _FROZEN_SURPRISE = 25.0  # a run of equal readings is frozen when its chance is below exp(−25)
 _SPIKE_WAIT_S = 30.0  # on slower scans, waiting a frame to see whether a jump was a spike costs too much
@@ -20,7 +20,7 @@ class Screen:
 
     def __init__(self, layout: Layout) -> None:
         instruments = layout.line.instruments
-        self.stats = np.zeros((8, len(instruments)))
+        self.stats = np.zeros((10, len(instruments)))
         self.stats[_LAST] = np.nan
         self.waiting = np.full(len(instruments) + 1, np.nan)
         self.newest = np.array([-np.inf])
@@ -42,8 +42,13 @@ class Screen:
 
 
 @kernel
+def _grain(stats: Floats, column: int) -> float:
+    return float(max(stats[_SCATTER, column], stats[_QUANTUM, column]))
+
+
+@kernel
 def _jumps(stats: Floats, column: int, value: float) -> bool:
-    limit = _SPIKE_SCATTERS * max(stats[_SCATTER, column], stats[_QUANTUM, column]) + 2 * stats[_MOVE, column]
+    limit = _SPIKE_SCATTERS * _grain(stats, column) + 2 * stats[_MOVE, column]
     return bool(stats[_SEEN, column] >= 10 and abs(value - stats[_LAST, column]) > limit)
 
 
@@ -62,16 +67,23 @@ def _take(stats: Floats, column: int, value: float, can_freeze: bool) -> int:
         return GOOD
     repeat_chance = (stats[_REPEATS, column] * seen + 5) / (seen + 10)
     frozen_after = max(_FROZEN_SURPRISE / -np.log(repeat_chance), 3 * stats[_LONGEST_RUN, column])
+    # A coarse reading may rest for as long as the line is steady, so the others must have moved without it.
+    is_fine = repeat_chance < 0.65 and stats[_LONGEST_RUN, column] < 12
+    is_frozen = seen >= 10 and run >= frozen_after and (is_fine or stats[_SLEPT_THROUGH, column] >= 4)
     if move == 0:
         stats[_RUN, column] += 1
-        return FROZEN if seen >= 10 and run >= frozen_after else GOOD
-    if seen >= 10 and run > frozen_after:
+        return FROZEN if is_frozen else GOOD
+    if is_frozen:
         run = 0
-    stats[_RUN, column] = 0
+    stats[_RUN, column] = stats[_SLEPT_THROUGH, column] = 0
+    if seen >= 10 and not abs(value - stats[_ANCHOR, column]) < _SPIKE_SCATTERS * _grain(stats, column):
+        stats[_ANCHOR, column] = value
+        for other in range(stats.shape[1]):
+            stats[_SLEPT_THROUGH, other] += can_freeze
     stats[_LONGEST_RUN, column] = max(run, stats[_LONGEST_RUN, column] * (1 - 0.1 / _MEMORY_FRAMES))
     stats[_QUANTUM, column] = move if seen == 0 else min(move, stats[_QUANTUM, column])
     if seen >= 10:
-        move = min(move, 4 * max(stats[_SCATTER, column], stats[_QUANTUM, column]))
+        move = min(move, 4 * _grain(stats, column))
     stats[_SEEN, column] = min(seen + run + 1, max(_MEMORY_FRAMES, run + 1))
     weight = (run + 1) / stats[_SEEN, column]
     stats[_SCATTER, column] += weight * (move / (run + 1) - stats[_SCATTER, column])

@@ -1,26 +1,32 @@
 """Lets the leak and its rivals compete, and says when one has clearly won."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gradeline_models.arrays import Flags, Floats
 from gradeline_models.detection.calibration import Calibration
-from gradeline_models.detection.history import History
 from gradeline_models.detection.layout import Layout
+from gradeline_models.detection.noise import Noise
 from gradeline_models.detection.onsets import OnsetBank, Rival
 from gradeline_models.detection.results import Sensitivity
-from gradeline_models.detection.transient import Tick
+from gradeline_models.detection.slack import Slack
+from gradeline_models.detection.thresholds import Thresholds
+from gradeline_models.detection.transient import Tick, TransientModel
+from gradeline_models.detection.witnesses import Claim, Witnesses
 from gradeline_models.units import HOUR_S
 
-THRESHOLD = 5.8  # standard deviations; chance alone passes it about once in 300 million tests
-LEARNING_S = 600.0
-LEARNING_TICKS = 12
-_MARGIN = 12.0  # twice the log likelihood ratio by which a leak must beat every rival
+_THRESHOLD = 5.8  # standard deviations; chance alone passes it about once in 300 million tests
+_LEARNING_S = 600.0
+_LEARNING_TICKS = 12
+MARGIN = 13.0  # twice the log likelihood ratio by which a leak must beat every rival
 _MISFIT = 0.02  # a large event fits no shape exactly, so the margin grows with it
 _SMALLEST_LEAK = 5e-4
+_RUPTURE = 0.1  # of the nominal flow
 _SHORTEST_RAMP_S = 240.0
-_AGE_BANDS = np.array([0, 30, 120, 480, 1900, 7700, 31000])
+_TIE_S = 900.0
+_BEYOND_CORRECTING = {"gauge": 300e3, "meter": 0.12}  # Pa, or a share
 
 
 class Verdict(NamedTuple):
@@ -28,123 +34,141 @@ class Verdict(NamedTuple):
     hypothesis: int
     score: float
     rival: Rival | None  # None for a change of loss
-    tied: bool = False  # a leak would explain it about as well
+    tie: "Verdict | None" = None  # a leak that would explain it about as well
+    gross: bool = False  # an instrument too wrong to correct
 
 
 class Judge:
-    STATE = ("scatter", "watched_s", "pending")
+    STATE = ("watched_s", "pending")
 
-    def __init__(self, layout: Layout, bank: OnsetBank, calibration: Calibration, history: History) -> None:
-        self._layout, self._bank, self._calibration, self._history = layout, bank, calibration, history
-        self.scatter = np.ones(len(_AGE_BANDS))  # mean square of the leak score, by window length
+    def __init__(
+        self, layout: Layout, model: TransientModel, calibration: Calibration, noise: Noise, bank: OnsetBank,
+        thresholds: Thresholds, witnesses: Witnesses, slack: Slack,
+    ) -> None:  # fmt: skip
+        self._layout, self._model, self._calibration, self._noise = layout, model, calibration, noise
+        self._bank, self._thresholds, self._witnesses = bank, thresholds, witnesses
+        self._slack = slack
+        self._is_instrument = np.array([rival.column >= 0 for rival in bank.rivals])
+        self._can_happen = self._is_instrument | [rival.cause != "gauge" for rival in bank.rivals]
         self.watched_s = 0.0
-        self.pending = np.array([-1.0, 0, 0])  # a rival that cannot be told from a leak: which, since when, how large
+        self.pending = np.array([-1.0, 0, 0])  # a rival that ties with a leak: which, for how long, how large
 
     @property
     def is_learning(self) -> bool:
-        return self.watched_s < LEARNING_S or self._calibration.ticks < LEARNING_TICKS
+        return self.watched_s < _LEARNING_S or self._calibration.ticks < _LEARNING_TICKS
 
-    def weigh(self, tick: Tick, may_fall: Flags, slope: float, flowing: bool) -> Verdict | None:
-        """`may_fall` marks the places where a loss is known, and so may shrink."""
+    def weigh(self, tick: Tick, may_fall: Flags, shifted: Callable[[int], float]) -> Verdict | None:
+        """`may_fall` marks the places where a loss is known, and so may shrink.
+
+        `shifted` gives how far a rival that has won before now stands from where it began.
+        """
         bank, places = self._bank, len(self._bank.places)
-        self.watched_s += tick.seconds * bool(self._calibration.rows.any())
+        if self._calibration.rows.any():
+            self.watched_s += tick.seconds
+            self._thresholds.learn(tick.seconds)
+        scores = bank.scores / self._widening()
+        if np.abs(scores).max() < _THRESHOLD or self._calibration.ticks < _LEARNING_TICKS:
+            self.pending[0] = -1
+            return None
         ages = np.nan_to_num(tick.time - bank.born)
-        raw = bank.scores()
-        scores = raw / self._widening(ages)[:, None]
-        scores[bank.is_ramp & (ages < _SHORTEST_RAMP_S)] = 0
-        scores[:, places : places + self._layout.nodes] *= self._calibration.last_live
-        if not flowing:
-            # At rest friction explains nothing, and the line sloshes: a modest leak must outlast a few swings.
-            scores[:, places:] *= [rival.cause in ("gauge", "meter") for rival in bank.rivals]
-            brief = ages < 6 * self._layout.node_travel[-1]
-            scores[brief, :places] *= np.abs(scores[brief, :places]) > 3 * THRESHOLD
-        leak_scores = np.where(may_fall, np.abs(scores[:, :places]), scores[:, :places])
-        slot, place = (int(i) for i in np.unravel_index(leak_scores.argmax(), leak_scores.shape))
-        leak, rivals = max(float(leak_scores[slot, place]), 0), np.abs(scores[:, places:]).max(axis=0)
-        self._learn(tick, ages, raw, leak, rivals)
-        if max(leak, rivals.max()) < THRESHOLD or self._calibration.ticks < LEARNING_TICKS:
-            self.pending[0] = -1
-            return None
-        lead = leak**2 - rivals**2
-        margin = _MARGIN + _MISFIT * leak**2
-        if leak >= THRESHOLD:
-            rate = bank.estimate(slot, place)[1]
-            close = np.flatnonzero(lead < margin)
-            cleared = all(
-                lead[r] > -margin / 2
-                and min(lead[r], _MARGIN / 2) + max(self._witness(bank.rivals[r], bank.born[slot], rate, slope), 0) ** 2
-                > _MARGIN
-                for r in close
-            )
-            known = may_fall[place] and lead.min() > -margin / 2
-            if (
-                (cleared or known)
-                and ages[slot] > bank.heard_after[place] + 0.9 * tick.seconds
-                and abs(rate) > _SMALLEST_LEAK * self._layout.nominal
-            ):
-                return Verdict(slot, place, leak, None)
+        scores /= np.maximum(bank.misfit() / self._thresholds.widening, 1)
+        scores[:, bank.is_ramp & (ages < _SHORTEST_RAMP_S)] = 0
+        scores[places:] *= self._can_happen[:, None]
+        if not self._model.is_flowing:
+            scores[places:] *= self._is_instrument[:, None]  # at rest, friction explains nothing
+        leak_scores = np.where(may_fall[:, None], np.abs(scores[:places]), scores[:places])
+        place, slot = (int(i) for i in np.unravel_index(leak_scores.argmax(), leak_scores.shape))
+        leak = Verdict(slot, place, max(float(leak_scores[place, slot]), 0), None)
+        rivals = np.abs(scores[places:]).max(axis=1)
         best = int(rivals.argmax())
-        slot = int(np.abs(scores[:, places + best]).argmax())
-        if rivals[best] < THRESHOLD or ages[slot] < 2 * self._layout.span_travel.max() + 2 * tick.seconds:
-            return None
-        if -lead[best] > margin or self._has_settled(
-            tick.time, best, bank.estimate(slot, places + best)[1], ages[slot]
-        ):
-            self.pending[0] = -1
-            return Verdict(slot, places + best, float(rivals[best]), bank.rivals[best], bool(-lead[best] <= margin))
-        return None
-
-    def sensitivity(self, now: float) -> tuple[Sensitivity, ...]:
-        """The leak that would reach the threshold at the median place, within 1 min, 15 min and 4 h."""
-        bank = self._bank
-        ages = np.nan_to_num(now - bank.born)
-        weight = np.median(bank.weight[:, : len(bank.places)], axis=1)
-        rates = np.maximum(
-            THRESHOLD * self._widening(ages) / np.sqrt(weight + 1e-40), _SMALLEST_LEAK * self._layout.nominal
+        rival = Verdict(
+            int(np.abs(scores[places + best]).argmax()), places + best, float(rivals[best]), bank.rivals[best]
         )
+        if lone := self._lone_failure(tick, leak, np.abs(scores[places:])):
+            return lone if self._has_spread(ages[lone.slot], tick) else None
+        amount = bank.estimate(rival.slot, rival.hypothesis)[1]
+        # An instrument that went wrong is far more likely to come right than a leak is to open beside it.
+        recovers = abs(shifted(best) + amount) < 0.5 * abs(amount) and leak.score**2 < rival.score**2 + 2 * MARGIN
+        if not recovers and self._is_leak(tick, leak, rivals, bool(may_fall[place])):
+            return leak
+        if rival.score < _THRESHOLD or not self._has_spread(ages[rival.slot], tick):
+            return None
+        is_large = self._is_gross(best, amount) or (not self._is_instrument[best] and abs(amount) > 0.5)
+        if is_large and not self._noise.is_calm:  # in a transient, it is more likely the model that has strayed
+            return None
+        tied = not recovers and rival.score**2 - leak.score**2 <= MARGIN + _MISFIT * leak.score**2
+        if tied and not self._has_settled(tick, best, amount, ages[rival.slot]):
+            return None
+        self.pending[0] = -1
+        if scores[:places].min() ** 2 > rival.score**2 + MARGIN:  # the mirror image of a false alarm
+            self._thresholds.grow_wary(ages[rival.slot])
+        return rival._replace(
+            tie=leak if tied and leak.score > _THRESHOLD - 1 else None, gross=self._is_gross(best, amount)
+        )
+
+    def sensitivity(self) -> tuple[Sensitivity, ...]:
+        """The leak that would reach the threshold at the median place, within 1 min, 15 min and 4 h."""
+        bank, nominal = self._bank, self._layout.nominal
+        ages = bank.now - bank.born
+        weight = np.sort(bank.weight[: len(bank.places)], axis=0)[len(bank.places) // 2]
+        rates = np.maximum(_THRESHOLD * self._widening() / np.sqrt(weight + 1e-40), _SMALLEST_LEAK * nominal)
         rates[bank.is_ramp] = np.inf
-        slots = dict.fromkeys(int(np.where(ages <= window, rates, np.inf).argmin()) for window in (60, 900, 4 * HOUR_S))
-        return tuple(Sensitivity(float(rates[s]), float(ages[s])) for s in slots if rates[s] < self._layout.nominal)
+        windows = (max(window, np.fmin.reduce(ages)) for window in (60, 900, 4 * HOUR_S))
+        slots = dict.fromkeys(int(np.where(ages <= window, rates, np.inf).argmin()) for window in windows)
+        return tuple(Sensitivity(float(rates[s]), float(ages[s])) for s in slots if rates[s] < nominal)
 
-    def _widening(self, ages: Floats) -> Floats:
-        learned = np.sqrt(np.maximum(self.scatter, 1))[np.searchsorted(_AGE_BANDS, ages, "right") - 1]
-        return np.asarray(learned * (2 if self.is_learning else 1))
+    def _widening(self) -> Floats:
+        return self._thresholds.widening * (2 if self.is_learning else 1)
 
-    def _learn(self, tick: Tick, ages: Floats, raw: Floats, leak: float, rivals: Floats) -> None:
-        """Raise thresholds and drifts to the scatter seen, but never from what may be a leak."""
-        places, calibration = len(self._bank.places), self._calibration
-        bands = np.searchsorted(_AGE_BANDS, ages, "right") - 1
-        counts = np.bincount(bands, ages > 0, len(_AGE_BANDS))
-        squares = np.minimum(np.square(raw[:, :places]).mean(axis=1), 6 * np.maximum(self.scatter[bands], 1))
-        observed = np.bincount(bands, squares, len(_AGE_BANDS)) / np.maximum(counts, 1)
-        rate = np.minimum(tick.seconds / (HOUR_S + 40 * _AGE_BANDS), 0.03)
-        self.scatter += rate * (counts > 0) * (observed - self.scatter)
-        slot = np.abs(ages - max(400, 4 * tick.seconds))[~self._bank.is_ramp].argmin()
-        innocent = (leak < 3.5) | (rivals > leak + 1)
-        change = min(tick.seconds / 2000, 0.1) * innocent * (np.minimum(raw[slot, places:] ** 2, 9) - 1)
-        calibration.drift = np.clip(calibration.drift * np.exp(change), 1, 1e4)
+    def _is_leak(self, tick: Tick, leak: Verdict, rivals: Floats, is_known: bool) -> bool:
+        bank = self._bank
+        if leak.score < _THRESHOLD:
+            return False
+        rate, onset = bank.estimate(leak.slot, leak.hypothesis)[1], float(bank.born[leak.slot])
+        leads = (leak.score**2 - rivals**2) * MARGIN / (MARGIN + _MISFIT * leak.score**2)
+        if leads.min() < -MARGIN / 2 or abs(rate) < _SMALLEST_LEAK * self._layout.nominal:
+            return False
+        x = float(bank.places[leak.hypothesis])
+        if rate > _RUPTURE * self._layout.nominal and self._witnesses.saw_rupture(x, onset, rate, tick):
+            return True
+        if tick.time - onset <= bank.heard_after[leak.hypothesis] + 0.9 * tick.seconds:
+            return False
+        # A stopped line sloshes, so a modest leak must outlast a few swings.
+        is_brief = tick.time - onset < 6 * self._layout.node_travel[-1]
+        if is_brief and not self._model.is_flowing and leak.score < 3 * _THRESHOLD:
+            return False
+        claim = Claim(onset, rate, bool(bank.is_ramp[leak.slot]))
+        if not self._slack.is_present and self._witnesses.saw_no_decay(claim, tick):
+            return is_known
+        return is_known or all(
+            leads[close] + self._witnesses.against(bank.rivals[close], claim, tick) > MARGIN
+            for close in np.flatnonzero(leads < MARGIN)
+        )
 
-    def _has_settled(self, now: float, rival: int, amount: float, age: float) -> bool:
+    def _lone_failure(self, tick: Tick, leak: Verdict, rivals: Floats) -> Verdict | None:
+        """One reading has gone far astray. That is too large for the linear model to fit, but nothing else moved."""
+        bank = self._bank
+        index, slot = divmod(int((rivals * self._is_instrument[:, None]).argmax()), rivals.shape[1])
+        hypothesis, rival, score = len(bank.places) + index, bank.rivals[index], float(rivals[index, slot])
+        if score < max(_THRESHOLD, 0.6 * leak.score) or not self._is_gross(index, bank.estimate(slot, hypothesis)[1]):
+            return None
+        rate = max(abs(bank.estimate(leak.slot, leak.hypothesis)[1]), 0.1 * self._layout.nominal)
+        if not self._witnesses.saw_nothing(rival.column, float(bank.born[slot]), rate, tick):
+            return None
+        return Verdict(slot, hypothesis, score, rival, gross=True)
+
+    def _is_gross(self, rival: int, amount: float) -> bool:
+        """A branch's meter is never left out, since the model has no flow of its own to put in its place."""
+        cause, _, column = self._bank.rivals[rival]
+        return column >= 0 and column not in self._layout.branches and abs(amount) > _BEYOND_CORRECTING[cause]
+
+    def _has_spread(self, age: float, tick: Tick) -> bool:
+        """Whether a real event would by now have reached the other instruments."""
+        return bool(age >= 2 * self._layout.span_travel.max() + 2 * tick.seconds)
+
+    def _has_settled(self, tick: Tick, rival: int, amount: float, age: float) -> bool:
         """A rival that only ties with a leak wins once it has stopped growing, as a creeping leak would not."""
         if self.pending[0] != rival or abs(amount) > 1.1 * abs(self.pending[2]):
-            self.pending = np.array([rival, now, amount])
-        return bool(now - self.pending[1] > max(600, age / 2))
-
-    def _witness(self, rival: Rival, onset: float, rate: float, slope: float) -> float:
-        """How clearly, in standard deviations, other instruments saw what a leak would do and this rival would not."""
-        layout, live, rows = self._layout, self._calibration.last_live, self._calibration.rows
-        flowed = [
-            self._moved(c, onset, side) if c >= 0 else 0 for c, side in zip(layout.end_meters, (1, -1), strict=True)
-        ]
-        if not live.any():
-            return min(flowed)
-        most = 1.5 * rate * max(slope, layout.node_impedance[0])
-        fell = [self._moved(column, onset, -1, most) for column in layout.gauge_column[live][[0, -1]]]
-        if rival.cause == "meter" and rows.sum() > 1:
-            end = int(layout.meter_edge[rival.number] > layout.node_edge[-1] / 2)
-            return max(fell[end], sum(fell) / 2) if min(flowed) > -1.5 else 0.0
-        return min(*fell, max(flowed)) if rows.sum() == 1 else 0.0
-
-    def _moved(self, column: int, onset: float, direction: int, most: float = np.inf) -> float:
-        shift, usual = self._history.shift(column, onset)
-        return direction * shift / usual if abs(shift) <= most else 0.0
+            self.pending = np.array([rival, 0, amount])
+        self.pending[1] += tick.seconds * (1 if self._noise.is_calm else 0.25)
+        return bool(self.pending[1] > max(_TIE_S, age / 2))

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+from gradeline_adapters.historian.preview import preview
 from gradeline_adapters.recordings import ReadOptions, open_recording
 from gradeline_models.errors import InputError
 from gradeline_models.line import Instrument
@@ -87,6 +88,23 @@ SHAPES = {
         "pt-000 march.csv": f"{T0};4000,5\n{T1};4001\n",
         "b.csv": f"Tag: FT-IN\nTime,Status,Value\n{T0},Good,1800\n{T1},Good,1803\n",
     },
+    "hour, minute and second": "Date,Hour,Minute,Second,PT-000,FT-IN\n2026-03-19,8,15,30,4000.5,1800\n"
+    "2026-03-19,8,15,32,4001,1803\n",
+    "half of the day and offset apart": "Date,Time,AM/PM,Offset,PT-000,FT-IN\n"
+    "3/19/2026,1:15:30,PM,+05:00,4000.5,1800\n3/19/2026,1:15:32,PM,+05:00,4001,1803\n",
+    "spaces and a 12-hour clock": CLEAN.replace(":30,", ":30 AM,").replace(":32,", ":32 AM,").replace(",", "  "),
+    "guarded from Excel": CLEAN.replace("1800", '="1800"').replace(T0, f'="{T0}"'),
+    "statistics": f"time,PT-000,,FT-IN,\n,Min,Avg,Min,Avg\n{T0},1,4000.5,1,1800\n{T1},1,4001,1,1803\n",
+    "units far above": f"Units,bar,\nA,x,y\nB,x,y\nC,x,y\ntime,PT-000,FT-IN\n{T0},40.005,1800\n{T1},40.01,1803\n",
+    "units in titles and names": {
+        "PT-000_bar_march.csv": f"{T0};40,005\n{T1};40,010\n",  # and 40,005 bar cannot be thousands
+        "b.csv": f"Tag: FT-IN\nUnits: m3/min\nTime,Value\n{T0},30\n{T1},30.05\n",
+    },
+    "server's and source's time": long("Tag,ServerTime,SourceTime,Value", "{tag},{time}.9,{time},{value}"),
+    "influx": long(
+        "#datatype,long,dateTime:RFC3339,dateTime:RFC3339,double,string\n,table,_start,_time,_value,_field",
+        ",0,2026-03-01T00:00:00Z,{time}Z,{value},{tag}",
+    ),
     "overlapping files": {"late.csv": CLEAN.replace(f"{T0},4000.5,1800\n", ""), "all.csv": CLEAN},
 }
 
@@ -114,10 +132,61 @@ def test_every_shape_reads_like_the_clean_file(read, shape):
         "20260319091530",
         "46100.385764",
         "1773908130",
+        "20260319T081530Z",
+        "20260319 091530",
+        "20260319 09:15:30",
+        "2026-03-19_09-15-30",
+        "2026-03-19-09.15.30.000000",
+        "2026-03-19 10:15:30 +0200 EET",
+        "2026-03-19 10:15:30 (UTC+02:00)",
+        "Thu Mar 19 2026 10:15:30 GMT+0200 (Eastern European Standard Time)",
+        "19.03.2026 09:15:30 Uhr",
+        "134183817300000000",
+        "639095085300000000",
     ],
 )
 def test_every_spelling_of_a_time(read, spelling):
     assert read(f"time;FT-IN\n{spelling};5\n", zone=BERLIN) == {"FT-IN": [(0, 5)]}
+
+
+@pytest.mark.parametrize(
+    ("heading", "reading"),
+    [
+        ("PT-000 [bar abs]", 11.01325),
+        ("PT-000 in bar(a)", 11.01325),
+        ('"PT-000\nhPa"', 10_000),
+        ("PT-000 / MPag", 1),
+        ("PT-000 (N/mm²)", 1),
+        ("PT-000\n,кгс/см2 изб.", 1e6 / 98_066.5),
+        ("PT-000\n,mH2O", 1e3 / 9.80665),
+    ],
+)
+def test_every_spelling_of_a_unit(read, heading, reading):
+    assert read(f"time,{heading}\n{T0},{reading}\n") == {"PT-000": [(0, 1000)]}
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (CLEAN.replace("\n", "\n,inHg,m3/h\n", 1), "the unit 'inHg' is unknown; PT-000 was read in kPa"),
+        ("Time zone: UTC\n" + CLEAN, "its header has 'Time zone: UTC'; times were read in Europe/Berlin"),
+        (CLEAN + "1970-01-01 01:00:00,0,0\n2026-03-19 08:15:34,4001,1803\n", "is a date wrong"),
+        (long("Tag,Time,Value,Flag", "{tag},{time},{value},x"), "other columns were ignored: Flag"),
+        (f"time,PT-000,PT-060,FT-IN\n{T0},4.5,0.5,1800\n", "unit and km of PT-000, which typically reads 4.5 kPa"),
+    ],
+)
+def test_what_may_be_wrong_is_noted(read, text, note):
+    read(text, zone=BERLIN)
+    assert note in read.notes
+
+
+def test_utc_in_the_row_of_units_is_believed(read):
+    assert read(CLEAN.replace("\n", "\nUTC,kPa,m3/h\n", 1), zone=BERLIN) == EXPECTED
+
+
+def test_marks_for_no_data_are_bad_readings(read):
+    found = read(CLEAN.replace("1800", "-9999").replace("1803", "3.4028235E+38"))
+    assert found["FT-IN"] == [(0, None), (2, None)] and "-9999 (1)" in read.notes
 
 
 def test_a_workbook_with_a_sheet_a_tag_and_the_hour_24(read):
@@ -155,6 +224,10 @@ def test_what_is_skipped_is_reported(read):
         ("Validity", 1, 0, {}),
         ("StatusCode", 0, "0x80310000", {}),
         ("Quality", "Good", "Uncertain", {}),
+        ("DataQuality", "Good", "Bad", {}),
+        ("Good", "True", "False", {}),
+        ("Qualität", "Gut", "Schlecht", {}),
+        ("Достоверность", "Достоверно", "Недостоверно", {}),
         ("Quality", 0, 1, {"quality": "aveva"}),
         ("Quality", 192, -2147483132, {"quality": "ignition"}),
     ],
@@ -264,3 +337,24 @@ def test_filling_stops_at_a_bad_reading_and_at_an_outage(read, fill, between):
     points = [(0, 10), (4, 20), (8, "Shutdown"), (12, 30), (90_000, 40), (90_002, 50)]
     found = read("time,FT-IN\n" + "".join(f"{START + n:.0f},{value}\n" for n, value in points), fill=fill)["FT-IN"]
     assert found == [(0, 10), (2, between), (4, 20), (6, 20), (8, None), (10, None), (12, 30), *points[-2:]]
+
+
+@pytest.mark.parametrize("text", [SHAPES["long without header"], SHAPES["influx"], SHAPES["a file a tag"]["b.csv"]])
+def test_a_preview_finds_the_tags_without_a_line_file(tmp_path, text):
+    (tmp_path / "export.csv").write_text(text)
+    assert "FT-IN" in [tag.name for tag in preview([tmp_path / "export.csv"])]
+
+
+def test_an_hourly_log_sheet(read):
+    rows = ["Date;Hour;FT-IN, m3/h;PT-000, atm", "18.03.2026;23:00;1500;40,0", "18.03.2026;24:00;stopped;20,0"]
+    found = read("\n".join([*rows, "19.03.2026;01:00;;10,0", "19.03.2026;02:00;700;30,0"]))
+    assert found["FT-IN"] == [(-33_330, 1500), (-29_730, None), (-26_130, None), (-22_530, 700)]
+    assert [reading for _, reading in found["PT-000"]] == [4053, 2026.5, 1013.25, 3039.75]
+    assert "60 minutes apart: too coarse" in read.notes
+
+
+def test_a_bare_file_named_after_its_kind(read, crude):
+    line = crude.model_copy(update={"instruments": (Instrument(tag="DT-1", kind="density", km=0, unit="kg/m3"),)})
+    vars(line).pop("tags", None)
+    text = "01.04.2026 08:15:30;851,25390625\r\n01.04.2026 09:17:01;851,5\r\n"
+    assert read({"inlet-density.csv": text}, line) == {"DT-1": [(1_123_200, 851.253906), (1_126_891, 851.5)]}

@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from gradeline_adapters.tables import read_table
+from gradeline_adapters.tabular.tables import read_table
 from gradeline_models.errors import InputError
 
 COLUMNS = {"km": ["chainage", "км"], "depth": ["глубина"], "note": ["remark"]}

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gradeline_adapters.tables import Table, read_table
 from gradeline_adapters.tabular import DecimalMark
+from gradeline_adapters.tabular.tables import Table, read_table
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 from gradeline_models.line import Defect, Inspection, Line

@@ -9,8 +9,8 @@ from pydantic import PositiveFloat
 from gradeline_adapters.geojson import read_line_string
 from gradeline_adapters.inspections import read_inspection
 from gradeline_adapters.projections import WGS84, in_degrees, step_lengths
-from gradeline_adapters.tables import read_table
 from gradeline_adapters.tabular import DecimalMark
+from gradeline_adapters.tabular.tables import read_table
 from gradeline_adapters.text_files import validated
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line, Route, Section, TerrainFile

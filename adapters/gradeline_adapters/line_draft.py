@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from gradeline_adapters.historian.preview import TagPreview
-from gradeline_adapters.historian.tags import unit_named
+from gradeline_adapters.historian.units import unit_named
 from gradeline_models.units import UNITS, Quantity
 
 _KINDS: dict[Quantity, str] = {

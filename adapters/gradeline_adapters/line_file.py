@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gradeline_adapters.line_attachments import with_attachments
-from gradeline_adapters.tables import read_table
 from gradeline_adapters.tabular import DecimalMark
 from gradeline_adapters.tabular.names import plain
+from gradeline_adapters.tabular.tables import read_table
 from gradeline_adapters.text_files import read_toml
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line

@@ -13,7 +13,7 @@ from typing import TextIO
 import numpy as np
 
 from gradeline_adapters.historian.filling import filled
-from gradeline_adapters.historian.layout import NoReadingsError
+from gradeline_adapters.historian.head import NoReadingsError
 from gradeline_adapters.historian.options import Fill, ReadOptions
 from gradeline_adapters.historian.reading import read_sheet
 from gradeline_adapters.historian.spool import Series
@@ -22,12 +22,13 @@ from gradeline_adapters.tabular.sheets import open_sheets
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line
+from gradeline_models.plausibility import doubts
 
 __all__ = ["ReadOptions", "Recording", "open_recording", "write_recording"]
 
 _CHUNK_SAMPLES = 20_000
 _COARSE_S = 120.0
-_HIGHEST_PRESSURE_PA = 40e6
+_MOMENTS_CHECKED = 9
 
 
 class Recording:
@@ -40,7 +41,7 @@ class Recording:
         self.end = max(item.time_at(len(item) - 1) for item in series if len(item))
         self.summaries = [item.summary() for item in series]
         self.scan_s = min((item.interval_s for item in self.summaries if item.good), default=math.inf)
-        self.notes += self._doubts()
+        self.notes += [*self._doubts_on_times(), *self._doubts_on_values()]
 
     def samples(self) -> Iterator[Floats]:
         """Rows of time, column and value. Each chunk holds all that lies between its first and last time."""
@@ -61,30 +62,45 @@ class Recording:
         series = self._series[column]
         return series.blocks(series.count_before(start), series.count_before(math.nextafter(end, math.inf)))
 
-    def _doubts(self) -> Iterator[str]:
-        line = self._line
-        tagged = list(zip(line.instruments, self.summaries, strict=True))
-        if absent := [item.tag for item, summary in tagged if not summary.good]:
-            yield f"There is no good reading of {', '.join(absent)}."
-        if not self._fill and (uneven := [item.tag for item, summary in tagged if summary.is_uneven]):
+    def _doubts_on_times(self) -> Iterator[str]:
+        line, span_s = self._line, self.end - self.start
+        uneven = [tag for tag, summary in zip(line.tags, self.summaries, strict=True) if summary.is_uneven]
+        if uneven and not self._fill:
             yield (
                 f"Readings of {', '.join(uneven)} come at uneven times and count as missing in the longer pauses. "
                 "If the historian stores only changes give --fill step, or if it compresses, --fill linear."
             )
         spans = [item.time_at(len(item) - 1) - item.time_at(0) if len(item) else math.inf for item in self._series]
-        if brief := [tag for tag, span in zip(line.tags, spans, strict=True) if 2 * span < self.end - self.start]:
+        if brief := [tag for tag, span in zip(line.tags, spans, strict=True) if 2 * span < span_s]:
             after = "the last one was held" if self._fill else "count as missing in the rest"
             yield f"Readings of {', '.join(brief)} span under half of the recording, and {after}."
-        if _COARSE_S < self.scan_s < self.end - self.start:
+        if _COARSE_S < self.scan_s < span_s:
             yield (
                 f"Readings are {self.scan_s / 60:.0f} minutes apart: too coarse to follow pressure waves, "
                 "so only large losses can show, late, and a place cannot be trusted."
             )
-        limits = {"flow": 3 * line.nominal_flow_m3s, "pressure": _HIGHEST_PRESSURE_PA}
-        for item, summary in tagged:
-            if abs(summary.typical) > limits.get(item.quantity, math.inf):
+        first, last = self.start + span_s / 4, self.end - span_s / 4
+        is_hollow = all(item.count_before(first) == item.count_before(last) for item in self._series)
+        if is_hollow and span_s / 4 > _COARSE_S + self.scan_s:
+            start, end = (f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M}" for time in (self.start, self.end))
+            yield f"Readings run from {start} to {end} UTC, with none for most of that time; is a date wrong?"
+
+    def _doubts_on_values(self) -> Iterator[str]:
+        """A wrong unit shows all through a recording, where a transient or a fault shows only at times."""
+        line = self._line
+        if absent := [tag for tag, summary in zip(line.tags, self.summaries, strict=True) if not summary.good]:
+            yield f"There is no good reading of {', '.join(absent)}."
+        moments = np.linspace(self.start, self.end, _MOMENTS_CHECKED).tolist()
+        found = [doubts(line, dict(self._readings_from(time))) for time in moments]
+        for item, summary in zip(line.instruments, self.summaries, strict=True):
+            if 2 * len(causes := [each[item.tag] for each in found if item.tag in each]) > len(found):
                 typical = f"{item.from_si(summary.typical):.6g} {item.unit}"
-                yield f"{item.tag} typically reads {typical}, far too much for this line; check its unit."
+                yield f"Check the unit and km of {item.tag}, which typically reads {typical}: {causes[0]}."
+
+    def _readings_from(self, time: float) -> Iterator[tuple[str, float]]:
+        for item, series in zip(self._line.instruments, self._series, strict=True):
+            at = series.count_before(time)
+            yield from ((item.tag, item.from_si(v)) for v in series.rows(at, at + 1)[:, 1].tolist() if math.isfinite(v))
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from gradeline_adapters.projections import WGS84, is_in_feet, unit_lengths
-from gradeline_adapters.tables import read_table
 from gradeline_adapters.tabular import DecimalMark
+from gradeline_adapters.tabular.tables import read_table
 from gradeline_adapters.text_files import open_bytes, open_text, read_errors, unpacked
 from gradeline_models.arrays import Floats
 from gradeline_models.consequences.terrain import Terrain

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gradeline_adapters.historian.layout import NoReadingsError, find_layout
-from gradeline_adapters.historian.reading import ClockText, chunks, columns_of
+from gradeline_adapters.historian.clocks import ClockText
+from gradeline_adapters.historian.head import NoReadingsError
+from gradeline_adapters.historian.layout import chunks, columns_of, find_layout
 from gradeline_adapters.historian.tags import Tags, name_and_unit
 from gradeline_adapters.tabular.numbers import Numbers
 from gradeline_adapters.tabular.sheets import Row, Sheet, open_sheets

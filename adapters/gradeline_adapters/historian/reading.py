@@ -2,39 +2,33 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import dropwhile, islice, zip_longest
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from gradeline_adapters.historian.layout import Channel, Clock, Layout, NoReadingsError, find_layout
+from gradeline_adapters.historian.clocks import ClockText
+from gradeline_adapters.historian.head import NoReadingsError
+from gradeline_adapters.historian.layout import Channel, Columns, Layout, chunks, columns_of, find_layout
 from gradeline_adapters.historian.options import ReadOptions
 from gradeline_adapters.historian.quality import is_good
+from gradeline_adapters.historian.remarks import Remarks
 from gradeline_adapters.historian.repeated_hour import RepeatedHours
 from gradeline_adapters.historian.spool import BLANK, Series
-from gradeline_adapters.historian.tags import Tags, is_unit, unit_named
+from gradeline_adapters.historian.tags import Tags
+from gradeline_adapters.historian.units import is_unit, unit_named
 from gradeline_adapters.tabular.names import plain
 from gradeline_adapters.tabular.numbers import Numbers, is_number
 from gradeline_adapters.tabular.sheets import Row, Sheet
-from gradeline_adapters.tabular.times import Times, clock_part, date_part
+from gradeline_adapters.tabular.times import Times
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 
-_CHUNK_CELLS = 50_000
-_KINDS_KEPT = 1000
+_NAMES_KEPT = 100_000
+_NO_DATA = (-999.25, -9999, -32768, -99999, -999999)
+_LARGEST_READING = 1e30  # beyond it lies the greatest 32-bit float, another mark for no data
+_IMPOSSIBLE = {"pressure": 40e6, "flow": 20.0, "temperature": 500.0, "density": 3000.0}
+_ZONE = re.compile(r"\b(UTC|GMT|[Tt]ime ?[Zz]one)\b")
 _OUTAGE = -1  # stands for every tag of the sheet
-_Columns = list[tuple[str, ...]]
-
-
-class _Tally(Counter[str]):
-    """Counts by kind, for a note. The kinds are limited, since a damaged file may have millions."""
-
-    def add(self, kind: str, count: int = 1) -> None:
-        self[kind[:60] if kind[:60] in self or len(self) < _KINDS_KEPT else "others"] += count
-
-    def listed(self) -> str:
-        kinds = [f"{kind} ({count})" for kind, count in self.most_common(8)]
-        return ", ".join(kinds) + (", ..." if len(self) > len(kinds) else "")
 
 
 def read_sheet(
@@ -55,37 +49,6 @@ def read_sheet(
             item.truncate(length)
 
 
-def chunks(sheet: Sheet, layout: Layout) -> Iterator[list[Row]]:
-    rows = dropwhile(lambda row: row[0] < layout.first_line, sheet.rows())
-    while chunk := list(islice(rows, max(_CHUNK_CELLS // layout.width, 1))):
-        yield chunk
-
-
-def columns_of(rows: list[Row], width: int) -> _Columns:
-    columns = list(zip_longest(*(cells for _, cells in rows), fillvalue=""))
-    return columns + [("",) * len(rows)] * (width - len(columns))
-
-
-class ClockText:
-    """Joins the columns of a time into one text."""
-
-    def __init__(self, clock: Clock) -> None:
-        self._clock, self._day = clock, ""
-
-    def cells(self, columns: _Columns) -> Sequence[str]:
-        if self._clock.time_of_day_at is None:
-            return columns[self._clock.at]
-        days = {cell: date_part(cell) for cell in set(columns[self._clock.at])}
-        joined = []
-        for day, hour in zip(columns[self._clock.at], columns[self._clock.time_of_day_at], strict=True):
-            if clock := clock_part(hour):
-                self._day = days[day] or self._day  # a log sheet states the date once a day
-                joined.append(f"{self._day} {clock}")
-            else:
-                joined.append(f"{day} {hour or '?'}" if day else hour)
-        return joined
-
-
 class _Pass:
     def __init__(
         self, sheet: Sheet, layout: Layout, tags: Tags, series: Sequence[Series], options: ReadOptions,
@@ -98,15 +61,11 @@ class _Pass:
         self._names: dict[int, str] = {}
         self._found: dict[str, int | None] = {}
         self._outages: list[Floats] = []
-        self._notes: dict[str, None] = {}
-        self._converted: defaultdict[str, set[str]] = defaultdict(set)
-        self._text, self._bad, self._strangers = _Tally(), _Tally(), _Tally()
-        self._timed = self._untimed = self._lost = 0
-        self._first_untimed: list[str] = []
+        self._timed = self._lost = 0
         self._first_lost = ""
         exact = {tags.find(channel.name) for channel in layout.channels if tags.is_exact(channel.name)}
         self._channels = [c for c in layout.channels if tags.is_exact(c.name) or tags.find(c.name) not in exact]
-        self._ignored = layout.ignored + [channel.name for channel in layout.channels if channel not in self._channels]
+        self._remarks = Remarks(layout.ignored + [c.name for c in layout.channels if c not in self._channels])
         self._check_twins()
 
     def take(self, rows: list[Row]) -> None:
@@ -134,38 +93,29 @@ class _Pass:
                     values = self._values(channel, column, name, columns, own, lines)
                     self._keep(column, stamps[own], values, repeated)
 
-    def finish(self) -> Iterator[str]:
+    def finish(self) -> Remarks:
         if self._lost > max(self._timed // 20, 1) or (self._lost and not self._timed):
             fix = "write it like 2026-03-09 08:15:30"
             raise InputError(f"{self._sheet.name}, {self._first_lost} is no time, and {self._lost} rows are so; {fix}")
         if not self._names:
-            line_tags = ", ".join(item.tag for item in self._tags.instruments)
+            line_tags, own = ", ".join(item.tag for item in self._tags.instruments), self._remarks.strangers.listed()
             raise NoReadingsError(
-                f"{self._sheet.name}: none of its tags, {self._strangers.listed()}, is one of the line ({line_tags}); "
+                f"{self._sheet.name}: none of its tags, {own}, is one of the line ({line_tags}); "
                 "match them with --rename 'NAME=TAG'"
             )
         for _, repeated in self._clocks.values():
             for column, rows in repeated.release():
                 (self._outages if column == _OUTAGE else self._series[column]).append(rows)
             if repeated.skipped:
-                yield f"skipped {repeated.skipped} readings in the repeated autumn hour"
+                self._remarks.say(f"skipped {repeated.skipped} readings in the repeated autumn hour")
         for column in self._names:
             self._series[column].append(np.concatenate([np.empty((0, 2)), *self._outages]))
-        yield from self._notes
-        for unit, tags in self._converted.items():
-            yield f"converted from {unit}, which is not the line file's unit: {', '.join(sorted(tags))}"
         if self._times.inferred:
-            yield self._times.inferred
-        if self._ignored:
-            yield f"columns that are no tag of the line were ignored: {', '.join(self._ignored)}"
-        if self._strangers:
-            yield f"readings of tags that the line does not have were ignored: {self._strangers.listed()}"
-        if self._untimed:
-            yield f"rows without a readable time were skipped ({self._untimed}): {', '.join(self._first_untimed)}"
-        if self._text:
-            yield f"text in place of a number was taken as a bad reading: {self._text.listed()}"
-        if self._bad:
-            yield f"readings of bad or uncertain quality were not used: {self._bad.listed()}"
+            self._remarks.say(self._times.inferred)
+        for cells in self._layout.header if self._times.needed_zone else ():
+            if stated := [cell for cell in cells if _ZONE.search(cell)]:
+                self._remarks.say(f"its header has {stated[0][:60]!r}; times were read in {self._options.zone}")
+        return self._remarks
 
     def _error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self._sheet.name}, line {line}: {cause}")
@@ -196,11 +146,9 @@ class _Pass:
             same = [list(map(plain, cells)) == list(map(plain, above)) for above in self._layout.header]
             if self._channels[0].tag_at is None and not any(same):
                 raise self._error(line, "another table starts here, with other columns; save each as a file of its own")
-        self._untimed += 1
-        if len(self._first_untimed) < 3:
-            self._first_untimed.append(f"line {line} {(time or next(filter(None, cells)))[:40]!r}")
+        self._remarks.skipped_row(line, time or next(filter(None, cells)))
 
-    def _by_tag(self, channel: Channel, columns: _Columns, rows: list[int]) -> Iterable[tuple[int, str, list[int]]]:
+    def _by_tag(self, channel: Channel, columns: Columns, rows: list[int]) -> Iterable[tuple[int, str, list[int]]]:
         groups: defaultdict[str, list[int]] = defaultdict(list)
         if channel.tag_at is None:
             groups[channel.name] = rows
@@ -209,7 +157,7 @@ class _Pass:
             for row in rows:
                 groups[names[row]].append(row)
         for name, own in groups.items():
-            if name not in self._found and len(self._found) > 100 * _KINDS_KEPT:
+            if name not in self._found and len(self._found) > _NAMES_KEPT:
                 self._found.clear()
             if name not in self._found:
                 self._found[name] = self._meet(
@@ -218,7 +166,7 @@ class _Pass:
             if (column := self._found[name]) is not None:
                 yield column, name, own
             elif not name.startswith("$RT_"):
-                self._strangers.add(name or "no name", len(own))
+                self._remarks.strangers.add(name or "no name", len(own))
 
     def _meet(self, name: str, channel: Channel) -> int | None:
         if name == "$RT_OFF$":
@@ -229,13 +177,13 @@ class _Pass:
             raise self._twins(self._names[column], name)
         tag = self._tags.instruments[column].tag
         if not self._tags.is_exact(name):
-            self._notes[f"{name!r} was read as {tag}"] = None
+            self._remarks.say(f"{name!r} was read as {tag}")
         elif channel.tag_at is None and not any(plain(tag) in plain("".join(row)) for row in self._layout.header):
-            self._notes[f"its values were read as {tag}"] = None
+            self._remarks.say(f"its values were read as {tag}")
         return column
 
     def _values(
-        self, channel: Channel, column: int, name: str, columns: _Columns, rows: list[int], lines: list[int]
+        self, channel: Channel, column: int, name: str, columns: Columns, rows: list[int], lines: list[int]
     ) -> Floats:
         if column == _OUTAGE:
             return np.full(len(rows), np.nan)
@@ -245,6 +193,7 @@ class _Pass:
 
         cells, own_lines = pick(channel.at), lines if len(rows) == len(lines) else [lines[row] for row in rows]
         values = self._numbers.read(column, cells, own_lines)
+        values[np.isin(values, _NO_DATA) | (np.abs(values) > _LARGEST_READING)] = np.nan
         missing = np.flatnonzero(np.isnan(values)).tolist()
         stated = self._tags.unit_in(name) or channel.unit
         if channel.unit_at is None:
@@ -253,9 +202,11 @@ class _Pass:
             units = np.array(pick(channel.unit_at))
             for unit in np.unique(units).tolist():
                 values[units == unit] = self._to_si(column, unit or stated, values[units == unit])
+        if 2 * np.sum(1000 * values > _IMPOSSIBLE[self._tags.instruments[column].quantity]) > len(rows) - len(missing):
+            self._numbers.cannot_be_thousands.add(column)
         for row in missing:
             if cells[row]:
-                self._text.add(cells[row])
+                self._remarks.text.add(cells[row])
             elif channel.tag_at is None:
                 values[row] = BLANK
         if channel.quality_at is not None:
@@ -268,13 +219,13 @@ class _Pass:
                     )
                 if not good:
                     values[[cell == code for cell in codes]] = np.nan
-                    self._bad.add(code, count)
+                    self._remarks.bad_quality.add(code, count)
         return values
 
     def _to_si(self, column: int, stated: str, values: Floats) -> Floats:
         instrument, unit = self._tags.instruments[column], unit_named(stated)
         if unit and unit[0] == instrument.quantity and unit[1] != instrument.unit:
-            self._converted[stated].add(instrument.tag)
+            self._remarks.converted[stated].add(instrument.tag)
             return values * unit[2].scale + unit[2].shift
         if is_unit(stated) and not (unit and unit[1] == instrument.unit):
             raise InputError(
@@ -282,7 +233,7 @@ class _Pass:
                 f"{instrument.unit}; correct the unit in the file or the instrument's kind, or export it anew"
             )
         if stated and not unit:
-            self._notes[f"the unit {stated!r} is unknown; {instrument.tag} was read in {instrument.unit}"] = None
+            self._remarks.say(f"the unit {stated!r} is unknown; {instrument.tag} was read in {instrument.unit}")
         return instrument.to_si(values)
 
     def _keep(self, column: int, stamps: Floats, values: Floats, repeated: RepeatedHours) -> None:

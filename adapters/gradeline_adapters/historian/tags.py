@@ -4,63 +4,11 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
+from gradeline_adapters.historian.units import is_unit, unit_named
 from gradeline_adapters.tabular.names import plain, split_unit
 from gradeline_models.line import Instrument
-from gradeline_models.units import ATMOSPHERE_PA, HOUR_S, UNITS, Quantity, Unit
 
 _ATTRIBUTE = re.compile(r"[ ._/:]+(valuey?|val|pv|cv|f_cv|time|timestamp|значение|время)$", re.IGNORECASE)
-_OTHER_SPELLINGS = {
-    "Pa": "па",
-    "kPa": "kpag кпа",
-    "MPa": "mpag мпа",
-    "bar": "barg бар",
-    "atm": "атм",
-    "psi": "psig",
-    "kgf/cm2": "kg/cm2 кгс/см2 кг/см2",
-    "m3/h": "m3/hr m3h cmh м3/ч м3/час м3/год",
-    "m3/s": "м3/с",
-    "m3/d": "m3/day м3/сут",
-    "l/s": "л/с",
-    "l/min": "lpm л/мин",
-    "bbl/h": "bph bbl/hr",
-    "bbl/d": "bpd bbl/day",
-    "gpm": "usgpm gal/min",
-    "degC": "°c °с c",
-    "degF": "°f f",
-    "kg/m3": "кг/м3",
-    "g/cm3": "g/ml kg/l t/m3 г/см3 т/м3",
-}
-_ONLY_IN_FILES: dict[str, tuple[Quantity, Unit]] = {
-    **{f"{name}a": ("pressure", Unit(unit.scale, -ATMOSPHERE_PA)) for name, unit in UNITS["pressure"].items()},
-    "mbar": ("pressure", Unit(100.0)),
-    "l/h": ("flow", Unit(1e-3 / HOUR_S)),
-    "m3/min": ("flow", Unit(1 / 60)),
-}
-_UNUSABLE_UNITS = re.compile(r"(t|kg|lb|т|кг)/(h|hr|s|d|ч|сут)|%|ma|°?api|m3|bbl")
-
-
-def _unit_key(text: str) -> str:
-    return re.sub(r"[\s^()\[\]]", "", unicodedata.normalize("NFKC", text.replace("º", "°")).casefold())
-
-
-_UNITS: dict[str, tuple[Quantity, str, Unit]] = {
-    _unit_key(name): (quantity, name, unit) for name, (quantity, unit) in _ONLY_IN_FILES.items()
-} | {
-    _unit_key(spelling): (quantity, name, unit)
-    for quantity, units in UNITS.items()
-    for name, unit in units.items()
-    for spelling in (name, *_OTHER_SPELLINGS.get(name, "").split())
-}
-
-
-def unit_named(text: str) -> tuple[Quantity, str, Unit] | None:
-    """What it measures, our spelling, and its size."""
-    return _UNITS.get(_unit_key(text))
-
-
-def is_unit(text: str) -> bool:
-    """Also of those that no instrument here can have, such as t/h."""
-    return bool(unit_named(text) or _UNUSABLE_UNITS.fullmatch(_unit_key(text)))
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
@@ -68,7 +16,7 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     name, unit = split_unit(heading)
     if not is_unit(unit):
         name, unit = heading, ""
-        if (match := re.fullmatch(r"(.+?)[ _](\S{2,})", heading)) and unit_named(match[2]):
+        if (match := re.fullmatch(r"(.+?)(?: in | / |[\s_])(\S{2,})", heading)) and unit_named(match[2]):
             name, unit = match[1], match[2]
     return _ATTRIBUTE.sub("", name), unit
 

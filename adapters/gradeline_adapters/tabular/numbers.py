@@ -45,6 +45,7 @@ class Numbers:
         self._proved: defaultdict[Hashable, set[str]] = defaultdict(set)
         self._doubts: dict[tuple[Hashable, str], tuple[int, str]] = {}
         self._grouping: set[tuple[Hashable, str]] = set()
+        self.cannot_be_thousands: set[Hashable] = set()  # columns of which the caller knows that
 
     def read(self, column: Hashable, cells: Sequence[str], lines: Sequence[int]) -> Floats:
         """NaN for blanks and text."""
@@ -69,7 +70,7 @@ class Numbers:
         grouping = set()
         for (column, mark), (line, cell) in self._doubts.items():
             marks = {self._given} if self._given else self._proved[column] or anywhere
-            if len(marks) != 1 and mark == ",":
+            if len(marks) != 1 and mark == "," and column not in self.cannot_be_thousands:
                 raise InputError(
                     f"{self._name}, line {line}: the comma in {cell} may mark decimals or thousands; "
                     "state the decimal mark (--decimal comma or point), or save it without digit groups"

@@ -81,7 +81,7 @@ class _TextSheet:
             separator = _separator(start)
             lines = chain(start, lines)
             if separator == " ":  # a date and its time of day stay one cell
-                lines = (re.sub(r"\s+(?!\s|\d\d?:\d\d)", "\t", line.strip()) for line in lines)
+                lines = (re.sub(r"\s+(?!\s|\d\d?:\d\d|[AP]M\b)", "\t", line.strip()) for line in lines)
             reader = csv.reader(lines, delimiter=separator.replace(" ", "\t"), skipinitialspace=True)
             number = 1
             try:
@@ -89,6 +89,8 @@ class _TextSheet:
                     if reader.line_num > number and any(_holds_rows(cell, separator, len(row)) for cell in row):
                         raise csv.Error("a quotation mark is never closed")
                     cells = list(map(str.strip, row))
+                    if '="' in "".join(cells):  # written so to keep Excel from reformatting it
+                        cells = [re.sub(r'^="(.*)"$', r"\1", cell) for cell in cells]
                     if any(cells) and not cells[0].startswith(("```", "sep=")):
                         yield number, cells
                     number = reader.line_num + 1

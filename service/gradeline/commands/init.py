@@ -97,7 +97,7 @@ def _number(answer: str) -> float:
 
 
 def _complete_units(instruments: "list[DraftInstrument]", given: list[str]) -> None:
-    from gradeline_adapters.historian.tags import unit_named
+    from gradeline_adapters.historian.units import unit_named
 
     units: dict[Quantity, str] = {}
     for text in given:

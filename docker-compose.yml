@@ -3,6 +3,7 @@ services:
   gradeline:
     build: .
     restart: unless-stopped
+    stop_grace_period: 30s
     depends_on:
       postgres:
         condition: service_healthy

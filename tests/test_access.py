@@ -2,8 +2,10 @@ import subprocess
 
 import pytest
 
+from gradeline.server import free_port
 from gradeline.settings import Holder, load_settings
 from gradeline.store import tokens
+from gradeline.store.database import Database
 from gradeline_models.errors import InputError
 from tests.support.recordings import START
 from tests.support.servers import GRADELINE, service, wait_for
@@ -112,6 +114,8 @@ def test_it_will_not_listen_beyond_loopback_without_tokens(tmp_path, examples):
         (f"[[webhook]]\nname = 'a'\nurl = 'http://127.0.0.1'\nsecret = '{SECRET}'", "a secret is not written here"),
         ("[[webhook]]\nname = 'a'\nurl = 'http://127.0.0.1'\nsecret = {env = 'TOKEN'}", "a signing secret is whsec_"),
         ("[[webhook]]\nname = 'a'\nurl = {env = 'TOKEN'}", "must be a URL"),
+        ("[[token]]\nname = 'gradeline'\nrole = 'admin'\nsecret = {env = 'TOKEN'}", "the service itself"),
+        ("cors_origins = ['wall.example']", "an origin is written"),
         ("[[webhook]]\nname = 'a'\nurl = {env = 'ABSENT'}", "ABSENT is not set"),
         ("[[webhook]]\nname = 'a'\nurl = 'http://127.0.0.1'\nlines = ['crud']", "no line is named crud"),
     ],
@@ -122,3 +126,23 @@ def test_a_bad_service_file_names_the_cause_and_not_the_secret(tmp_path, example
     with pytest.raises(InputError, match=cause) as raised:
         load_settings(tmp_path / "service.toml")
     assert SECRET not in str(raised.value) and len(str(raised.value).splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    "address", [f"postgresql://u:a@{SECRET}@/db?hostaddr=127.0.0.1&port=PORT", f"dbname=db password={SECRET}"]
+)
+def test_a_misspelt_database_address_does_not_show_its_password(address, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="postgresql://") as raised:
+        Database(address.replace("PORT", str(free_port())))
+    assert SECRET not in str(raised.value) and not list(tmp_path.iterdir())
+
+
+def test_a_listed_dashboard_passes_the_preflight(start, monkeypatch):
+    monkeypatch.setenv("TOKEN", SECRET)
+    token = {"name": "wall", "role": "dispatcher", "secret": {"env": "TOKEN"}}
+    worker = start(cors_origins=["https://Wall.example/"], token=[token])
+    asking = {"Access-Control-Request-Method": "POST", "Access-Control-Request-Headers": "authorization,content-type"}
+    for origin, allowed in [("https://wall.example", "https://wall.example"), ("https://other.example", None)]:
+        answer = worker.api.options("/api/v1/alarms/a/acknowledge", headers=asking | {"Origin": origin})
+        assert (answer.is_success, answer.headers.get("access-control-allow-origin")) == (bool(allowed), allowed)

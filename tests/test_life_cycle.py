@@ -1,5 +1,3 @@
-import time
-
 import pytest
 
 from tests.support.recordings import START
@@ -39,18 +37,21 @@ def test_a_loss_latches_where_a_fault_clears(worker):
         assert worker.post(f"{alarm}/shelve", reason="why", duration_s=60).status_code == 409
 
 
-def test_shelving_needs_a_reason_and_expires(worker):
+def test_shelving_needs_a_reason_and_calls_again_when_it_expires(worker):
     alarm = worker.record(1)
+    worker.post(f"{alarm}/acknowledge")
     assert worker.post(f"{alarm}/shelve", reason=" ", duration_s=60).status_code == 422
-    assert worker.post(f"{alarm}/shelve", reason="draw-off test", duration_s=1).json()["state"] == "shelved"
-    time.sleep(1)
-    worker.turn()
+    assert worker.post(f"{alarm}/shelve", reason="draw-off test", duration_s=600).json()["state"] == "shelved"
+    worker.turn(later_s=500)
+    assert worker.get(alarm)["state"] == "shelved"
+    worker.turn(later_s=101)
     assert worker.get(alarm)["state"] == "unacknowledged"
-    assert timeline(worker, alarm)[1:] == [("local", "shelved"), ("gradeline", "unshelved")]
+    assert timeline(worker, alarm)[2:] == [("local", "shelved"), ("gradeline", "unshelved")]
 
 
 def test_a_shelved_leak_comes_back_when_it_grows(worker):
     alarm = worker.record(1, rate_m3s=0.01)
+    worker.post(f"{alarm}/acknowledge")
     worker.post(f"{alarm}/shelve", reason="known seep", duration_s=3600)
     states = [worker.get(worker.record(1, rate_m3s=rate))["state"] for rate in (0.015, 0.025)]
     assert states == ["shelved", "unacknowledged"]
@@ -101,3 +102,12 @@ def test_an_instrument_out_of_service_is_left_out_and_calls_nobody(start, databa
     assert [event["action"] for event in worker.items("audit", actor="local")] == ["in_service"] * 2 + [
         "out_of_service"
     ]
+
+
+def test_a_removed_line_keeps_its_loss_and_ends_its_other_alarms(start, database, worker, crude):
+    leak, fault = worker.record(1), worker.record(2, "instrument", tag="PT-045")
+    worker.crash()
+    worker = start(database, [crude.model_copy(update={"name": "renamed"})])
+    assert [worker.get(alarm)["state"] for alarm in (leak, fault)] == ["unacknowledged", "returned"]
+    assert 'gradeline_open_alarms{kind="leak",line="crude"} 1.0' in worker.api.get("/metrics").text
+    assert worker.post(f"{leak}/close", verdict="test").json()["state"] == "closed"

@@ -1,8 +1,10 @@
 import time
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 import gradeline
 from gradeline_adapters.line_file import load_line
@@ -156,3 +158,41 @@ def test_a_line_that_the_engine_no_longer_reaches_shows_as_blind(start, leak_fra
     assert worker.get("lines/crude")["state"] == "steady"
     worker.runtime.board.watches["crude"].viewed_at -= 30
     assert worker.items("lines")[0]["state"] == "blind" and worker.api.get("/readyz").status_code == 503
+
+
+def test_a_failure_beside_the_detector_is_an_alarm_and_loses_no_leak(start, leak_frames, monkeypatch):
+    worker = start()
+    worker.feed(leak_frames[:440])
+    monkeypatch.setattr(Monitor, "status", lambda self: 1 / 0)
+    worker.feed(leak_frames[440:520])
+    assert {alarm["kind"] for alarm in worker.items("alarms")} == {"leak", "coverage"}
+
+
+def test_absurd_numbers_stop_nothing(start, crude, leak_frames):
+    worker = start()
+    worker.feed(leak_frames[:400])
+    moment = leak_frames[400][0]
+    worker.submit([Sample(tag, moment, 1.7e308) for tag in crude.tags])
+    worker.feed(leak_frames[401:600])
+    assert len(worker.items("alarms", kind="leak")) == 1 and worker.runtime.problems() == {}
+    assert worker.items("lines/crude/history", tag="FT-IN", points=10)
+
+
+def test_odd_names_work_everywhere(start, database, crude, leak_frames):
+    name, content = 'Баку–Супса 28" 100% #2?\\', crude.model_dump(by_alias=True)
+    instruments = [item | {"tag": f'ns=2;s="Ду 700"/{item["tag"]} 5%\''} for item in content["instrument"]]
+    line = type(crude).model_validate(content | {"name": name, "instrument": instruments})
+    with receiver() as (url, messages):
+        worker = start(database, [line], webhook=[{"name": "пульт 1%", "url": url, "lines": [name]}])
+        worker.feed(leak_frames[:520])
+        worker.turn(later_s=301)
+    path, tag = f"lines/{quote(name)}", line.tags[0]
+    (alarm,) = worker.items("alarms", line=name, kind="leak")
+    assert messages[0].content["data"]["line"] == worker.get(path)["name"] == name
+    assert len(worker.items(f"{path}/history", tag=tag)) == 520
+    assert worker.post(f"{path}/out-of-service", tag=tag, reason="🔧\n100%s").status_code == 204
+    assert worker.post(f"receivers/{quote('пульт 1%')}/test").status_code == 202
+    metrics = text_string_to_metric_families(worker.api.get("/metrics").text)
+    assert {sample.labels.get("line") for family in metrics for sample in family.samples} == {None, name}
+    assert worker.api.get(f"/api/v1/{path}/history.csv").status_code == 200
+    assert worker.get(f"alarms/{alarm['id']}")["line"] == name

@@ -118,3 +118,11 @@ def test_a_real_alertmanager_holds_one_alert_until_the_loss_is_closed(start, tmp
         worker.post(f"{alarm}/close", verdict="confirmed")
         worker.turn(later_s=-37)
         assert alerts() == []
+
+
+def test_alertmanager_hears_no_more_of_what_ended_long_ago(start):
+    with receiver() as (url, messages):
+        worker = start(alertmanager=[{"name": "pager", "kinds": ["hydraulic"], "urls": [url]}])
+        worker.record(1, "hydraulic", ended_at=START + 60)
+        sent = [worker.turn(later_s=seconds) or len(messages[-1].content) for seconds in (31, 300)]
+    assert sent == [1, 0]

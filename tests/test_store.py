@@ -121,6 +121,9 @@ def test_workers_share_lines_and_show_each_others(start, postgresql, crude, leak
     assert first.items("lines") == second.items("lines") and first.get("lines/d") == second.get("lines/d")
     heads = [worker.get("lines/a/gradient")["modelled_head_m"] for worker in workers]
     assert heads[0] == pytest.approx(heads[1], abs=0.01)
+    for worker in workers * 4:
+        worker.turn(later_s=11)
+    assert first.runtime.problems() == {f"line {name}": "blind" for name in "abcd"}
 
 
 def test_a_worker_that_has_lost_its_locks_cannot_write(start, postgresql, leak_frames):

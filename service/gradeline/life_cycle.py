@@ -45,6 +45,13 @@ def unshelved(alarm: Alarm) -> Alarm:
     return alarm.model_copy(update={"shelved_until": None})
 
 
+def recalled(alarm: Alarm) -> Alarm:
+    """Off the shelf without anybody's doing, it must be acknowledged anew. The audit trail keeps the earlier time."""
+    if not alarm.shelved_until:
+        return alarm
+    return alarm.model_copy(update=dict.fromkeys(("shelved_until", "acknowledged_at", "acknowledged_by", "note")))
+
+
 def closed(alarm: Alarm, now: datetime, actor: str, verdict: Verdict, note: str) -> Alarm:
     """A closed alarm may be given another verdict, as when a crew reports back."""
     update: dict[str, Any] = {"verdict": verdict, "closed_at": alarm.closed_at or now, "shelved_until": None}

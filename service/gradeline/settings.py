@@ -1,5 +1,6 @@
 """The service file."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -27,6 +28,7 @@ from gradeline_models.line import Line, Section
 
 Role = Literal["viewer", "dispatcher", "admin", "source"]
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^/\x00-\x1f]*$")]
+SERVICE = "gradeline"  # the actor of whatever nobody did
 _SHORTEST_TOKEN = 24
 
 
@@ -45,6 +47,12 @@ def _text_or_secret(address: object, info: ValidationInfo) -> str | Secret:
 def _is_url(address: str | Secret) -> str | Secret:
     check_url(revealed(address))
     return address
+
+
+def _as_browsers_send_it(origin: str) -> str:
+    if not re.fullmatch(r"\*|[^/]+://[^/*]+/?", origin):
+        raise ValueError("an origin is written https://HOST or https://HOST:PORT, without a path")
+    return origin.lower().rstrip("/")
 
 
 Address = Annotated[str | Secret, BeforeValidator(_text_or_secret)]
@@ -86,6 +94,13 @@ class Holder(Section):
     name: Name
     role: Role
 
+    @field_validator("name")
+    @classmethod
+    def _is_free(cls, name: str) -> str:
+        if name == SERVICE:
+            raise ValueError(f"in the audit trail, {SERVICE} stands for the service itself; choose another name")
+        return name
+
 
 class Token(Holder):
     secret: Secret
@@ -95,6 +110,8 @@ class Token(Holder):
     def _is_long(cls, secret: Secret) -> Secret:
         if len(secret.reveal()) < _SHORTEST_TOKEN:
             raise ValueError(f"a token needs at least {_SHORTEST_TOKEN} random characters")
+        if not re.fullmatch("[ -~]+", secret.reveal()):
+            raise ValueError("a token travels in a header, so it must be one line of ASCII")
         return secret
 
 
@@ -110,7 +127,7 @@ class Settings(Section):
     host: str = "127.0.0.1"
     port: int = Field(default=8080, ge=1, le=65535)
     tls: Tls | None = None
-    cors_origins: tuple[str, ...] = ()
+    cors_origins: tuple[Annotated[str, AfterValidator(_as_browsers_send_it)], ...] = ()
     late_wait_s: NonNegativeFloat = 2.0
     clock_tolerance_s: PositiveFloat = 60.0
     source: tuple[SourceSettings, ...] = ()

@@ -110,7 +110,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("position"),
     )
     op.create_index("ix_outbox_alarm", "outbox", ["alarm_id", "receiver"])
-    op.create_index("ix_outbox_waiting", "outbox", ["receiver", "delivered_at"])
+    op.create_index("ix_outbox_waiting", "outbox", ["delivered_at", "receiver"])
     op.create_table(
         "spells",
         sa.Column("line", sa.Text(), nullable=False),

@@ -26,10 +26,11 @@ class RuntimeCollector(Collector):
     def _alarms(self) -> Iterator[Metric]:
         opened: Counter[tuple[str, str]] = Counter()
         waiting: Counter[tuple[str, str]] = Counter()
-        for (line, kind, state, is_open), count in self._runtime.standing.items():
+        for (line, kind, state, is_open), count in self._runtime.active_alarms.items():
             opened[line, kind] += count * is_open
             waiting[line, kind] += count * (state == "unacknowledged")
-        keys = [(line, kind) for line in self._runtime.board.lines for kind in get_args(Kind)]
+        lines = dict.fromkeys([*self._runtime.board.lines, *(line for line, _ in opened)])  # removed ones too
+        keys = [(line, kind) for line in lines for kind in get_args(Kind)]
         yield _family("open_alarms", "Alarms that have not ended.", ["line", "kind"], [(k, opened[k]) for k in keys])
         yield _family(
             "unacknowledged_alarms",

@@ -13,6 +13,7 @@ from gradeline_adapters.webhooks import open_client, send_alerts
 _REPEAT_S = 30.0
 _RETRY_S = 5.0
 _RESOLVED_FOR_S = 300.0
+_FIRING = ("unacknowledged", "acknowledged")
 _ANNOTATIONS = {
     "kind",
     "summary",
@@ -43,7 +44,7 @@ class AlertmanagerFeed:
         now, change = time.time(), self._database.counter("alarms")
         if change == self._change and now < self._due_at:
             return
-        recent = alarm_queries.standing_or_changed(self._database, now - _RESOLVED_FOR_S)
+        recent = alarm_queries.in_states_or_changed(self._database, _FIRING, now - _RESOLVED_FOR_S)
         alarms = [alarm for alarm in recent if self._settings.takes(alarm)]
         firing = {alarm.id for alarm in alarms if _fires(alarm)}
         self._change = change
@@ -55,7 +56,7 @@ class AlertmanagerFeed:
 
 
 def _fires(alarm: Alarm) -> bool:
-    return alarm.state in ("unacknowledged", "acknowledged")
+    return alarm.state in _FIRING
 
 
 def _alert(alarm: Alarm, now: float) -> dict[str, Any]:

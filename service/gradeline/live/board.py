@@ -53,6 +53,9 @@ class Board:
         row = name in self._elsewhere and lines.view(self._database, name)
         return _gradient_from(row.gradient) if row and row.gradient else None
 
+    def blind(self) -> list[str]:
+        return [name for name, text in zip(self.lines, self.summaries(), strict=True) if '"state":"blind"' in text]
+
     def unwatched(self) -> list[str]:
         own = self.own()
         return [name for name in self.lines if name not in own and name not in self._elsewhere]

@@ -17,12 +17,14 @@ from gradeline.store.history import History
 from gradeline.store.leases import Leases
 from gradeline.views import balance_tag
 from gradeline_adapters.samples import Sample
+from gradeline_models.arrays import Floats
 from gradeline_models.line import Line
 
 _ENTRIES_A_READ = 500
 _OPENING_S = 0.5  # of each cycle at most, so that lines already watched do not wait for those being taken over
 _FIRST_LOOK_BACK_S = 3600.0
-_HELD_LOOK_BACK_S = 120.0
+_LOOK_BACKS_S = (120.0, 1800.0, 86_400.0)
+_SCANS_TO_RESUME = 4
 _SPELL_S = 60.0
 
 
@@ -121,17 +123,28 @@ class Engine:
 
     def _open(self, line: Line, now: float) -> None:
         saved = lines.checkpoint(self._database, line.name)
-        watch = Watch(line, saved, alarm_queries.open_on(self._database, line.name), self._late_wait_s, now)
+        stored = alarm_queries.open_on(self._database, line.name)
+        watch = Watch(line, saved[1] if saved else None, stored, self._late_wait_s, now)
         watch.leave_out(self._out_of_service.get(line.name, ()))
-        # A tag that reports on change had its value from a little before the checkpoint.
-        start = saved[0] - _HELD_LOOK_BACK_S if saved else self.history.newest(line.tags) - _FIRST_LOOK_BACK_S
-        for column, samples in enumerate(self.history.read(line.tags, start).values()):
+        for column, samples in enumerate(self._samples_to_resume(line, saved[0] if saved else None)):
             for sample in samples[samples[:, journal.FLAGS] < journal.HISTORICAL].tolist():
                 watch.add(column, sample)
+        if saved:
+            watch.resume(saved[0], now)
         watch.checkpoint_due = now + random.uniform(0, CHECKPOINT_S)  # so that lines do not all write at once
         self._watches[line.name] = watch
         for column, tag in enumerate(line.tags):
             self._routes.setdefault(tag, []).append((watch, column))
+
+    def _samples_to_resume(self, line: Line, checkpointed_at: float | None) -> list[Floats]:
+        """By column, from a few scans before the checkpoint, however slow they are."""
+        if checkpointed_at is None:
+            return list(self.history.read(line.tags, self.history.newest(line.tags) - _FIRST_LOOK_BACK_S).values())
+        for look_back_s in _LOOK_BACKS_S:
+            series = list(self.history.read(line.tags, checkpointed_at - look_back_s).values())
+            if any((samples[:, journal.TIME] <= checkpointed_at).sum() >= _SCANS_TO_RESUME for samples in series):
+                break
+        return series
 
     def _take_orders(self) -> None:
         """What dispatchers have done, through whichever worker."""

@@ -39,6 +39,8 @@ class Intake:
             rows.append(
                 (sample.time, value, quality, now, journal.HELD * sample.held + journal.HISTORICAL * sample.historical)
             )
+        if not (rows or stored):
+            return
         with self._lock:
             # A source that waits for its answer holds back by itself, and gets more room than one that does not.
             if self.backlog >= _MOST_WAITING * (2 if stored else 1):

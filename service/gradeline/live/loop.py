@@ -32,8 +32,10 @@ class Loop:
 
     def stop(self) -> None:
         self._stop.set()
+
+    def join(self, timeout_s: float | None = None) -> None:
         if self._thread.is_alive():
-            self._thread.join()
+            self._thread.join(timeout_s)
 
     def run_once(self, job: Callable[[], object] | None = None) -> None:
         try:

@@ -1,6 +1,8 @@
 """One worker: its parts, the duties it has taken, and their start and stop."""
 
 import asyncio
+import logging
+import threading
 from collections import Counter
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
@@ -23,6 +25,9 @@ from gradeline.views import stored_tags
 from gradeline_adapters.sources import Source, make_source
 from gradeline_models.line import Line
 
+log = logging.getLogger(__name__)
+_LONGEST_STOP_S = 20.0
+
 
 class Runtime:
     def __init__(self, settings: Settings, described: Sequence[Line]) -> None:
@@ -32,6 +37,7 @@ class Runtime:
         self.keyring = Keyring(settings.token, database)
         self.book = AlarmBook(database, settings.webhook)
         self.board = Board(described, database)
+        self.book.end_for_removed_lines(self.board.lines)
         self.intake = Intake(database, [t for line in described for t in stored_tags(line)], settings.clock_tolerance_s)
         self.engine = Engine(self.board, database, self.leases, self.book, self.intake, settings.late_wait_s)
         self.receivers: dict[str, Courier | AlertmanagerFeed] = {
@@ -40,7 +46,7 @@ class Runtime:
         }
         self.sources: dict[str, Source] = {}  # those that this worker reads
         self.receiver_status = dict.fromkeys(self.receivers, (0, ""))
-        self.standing: Counter[tuple[str, str, str, bool]] = Counter()
+        self.active_alarms: Counter[tuple[str, str, str, bool]] = Counter()
         self._source_settings = {f"{source.kind}-{n}": source for n, source in enumerate(settings.source, 1)}
         self._keeper = Keeper(database, described, settings.retention_days)
         self._stored_until: float | None = None
@@ -61,7 +67,7 @@ class Runtime:
         found = {name: loop.problem for name, loop in self.loops.items()}
         found |= {f"source {name}": source.health.problem for name, source in self.sources.items()}
         found |= {f"receiver {name}": problem for name, (_, problem) in self.receiver_status.items()}
-        found |= {f"line {name}": "blind" for name, w in self.board.own().items() if w.view.state == "blind"}
+        found |= {f"line {name}": "blind" for name in self.board.blind()}
         found |= {f"line {name}": "no worker watches it" for name in self.board.unwatched()}
         return {component: problem for component, problem in found.items() if problem}
 
@@ -87,10 +93,22 @@ class Runtime:
             await asyncio.to_thread(self.close)
 
     def close(self) -> None:
-        for loop in reversed(self.loops.values()):
+        """What a hanging database does not take in time is left as after a crash."""
+        finishing = threading.Thread(target=self._finish, daemon=True)
+        finishing.start()
+        finishing.join(_LONGEST_STOP_S)
+        if finishing.is_alive():
+            log.warning("stopping without the database; %d samples were not stored", self.intake.backlog)
+
+    def _finish(self) -> None:
+        for loop in self.loops.values():
             loop.stop()
+        for name in ("intake", "engine", "leases"):
+            self.loops[name].join()
         self.loops["intake"].run_once()
         self.loops["engine"].run_once(self.engine.finish)
+        for loop in self.loops.values():
+            loop.join(1)  # a message that is still under way stays in the outbox
         self.leases.close()
         self.database.engine.dispose()
 
@@ -112,7 +130,7 @@ class Runtime:
         """Keeps in memory what health and metrics need, so that they answer while the database does not."""
         self.board.exchange(with_others=self.leases.workers > 1)
         self.keyring.refresh()
-        self.standing = alarm_queries.standing_counts(self.database)
+        self.active_alarms = alarm_queries.active_counts(self.database)
         self.receiver_status = {name: receiver.status() for name, receiver in self.receivers.items()}
 
     def _keep(self) -> None:

@@ -25,13 +25,14 @@ _SILENT_AFTER_S = 30.0
 _VIEW_S = 5.0
 _FRAMES_A_LOOK = 10
 _RECOVERED_AFTER_S = 60.0
+_DEAD_AFTER_S = 3600.0
 
 
 class Watch:
     """Times named `now` are the wall clock; all others are event time."""
 
     def __init__(
-        self, line: Line, saved: tuple[float, bytes] | None, stored: Sequence[Alarm], late_wait_s: float, now: float
+        self, line: Line, state: bytes | None, stored: Sequence[Alarm], late_wait_s: float, now: float
     ) -> None:
         self.line, self.since = line, now
         self.unsaved: dict[str, Alarm] = {}
@@ -39,16 +40,15 @@ class Watch:
         self.balances: list[tuple[float, float | None]] = []
         self.checkpoint_due = now + CHECKPOINT_S
         self._lock = Lock()  # the API asks for the gradient line from another thread
-        self._aligner = Aligner(line, saved[0] if saved else -math.inf)
-        self._clock = LineClock(len(line.tags), late_wait_s, now)
+        self._aligner = Aligner(line)
+        self._clock = LineClock(len(line.tags), line.scan_s, late_wait_s, now)
         self._conditions = Conditions(line, stored)
         self._defects = DefectWatch(line)
         self._out_of_service: frozenset[int] = frozenset()
         self._unconfirmed = set(range(len(line.tags)))
         self._viewed_until = -math.inf
         self._failed_at = now
-        self._silent_after_s = max(_SILENT_AFTER_S, 3 * (line.scan_s or 0))
-        self._monitor = self._restored(saved and saved[1], now)
+        self._monitor = self._restored(state, now)
         self._open_numbers = {finding.number for finding in self._monitor.findings}
         self._end_orphans(stored, now)
         self._look(now)
@@ -60,10 +60,19 @@ class Watch:
         if received_at > self.since:
             self._unconfirmed.discard(column)
         value = math.nan if column in self._out_of_service else self.line.instruments[column].to_si(value)
-        in_time = self._aligner.add(column, time, value)
-        if in_time and not math.isnan(value):
-            self._clock.hear(column, time, received_at)
-        return in_time
+        if not math.isnan(value):
+            in_time = self._aligner.add(column, time, value)
+            self._clock.hear(column, time, received_at, in_time)
+            return in_time
+        if received_at - self._clock.heard_at < _DEAD_AFTER_S + 2 * self._silent_after_s:
+            return self._aligner.add(column, time, value)
+        self._aligner.held[column] = False  # bad readings do not move the clock, so on a dead line they would pile up
+        return time > self._aligner.released
+
+    def resume(self, checkpointed_at: float, now: float) -> None:
+        """The monitor has seen the samples up to then. They only tell each tag's last value and its pace."""
+        self._clock.learn_scan(self._aligner.release(checkpointed_at)[0])
+        self._look(now)
 
     def step(self, now: float) -> None:
         """Detects on whatever has waited long enough for late samples."""
@@ -73,8 +82,12 @@ class Watch:
         until = self._clock.advance(self._aligner.released, now)
         if until > self._aligner.released:
             times, values = self._aligner.release(until)
+            self._clock.learn_scan(times)
             for first in range(0, len(times), _FRAMES_A_LOOK):  # in pieces, so that a backlog leaves a balance trend
-                self._detect(times[first : first + _FRAMES_A_LOOK], values[first : first + _FRAMES_A_LOOK], now)
+                try:
+                    self._detect(times[first : first + _FRAMES_A_LOOK], values[first : first + _FRAMES_A_LOOK], now)
+                except Exception:
+                    self._report_failure(now)
         self._watch_silence(now)
         if self.unsaved or now - self.viewed_at > 2 * _VIEW_S:
             self._look(now)
@@ -104,36 +117,40 @@ class Watch:
             self._out_of_service = columns
             self._look(self.viewed_at)
 
+    @property
+    def _silent_after_s(self) -> float:
+        return max(_SILENT_AFTER_S, 3 * self._clock.scan_s)
+
     def _detect(self, times: Floats, values: Floats, now: float) -> None:
-        try:
-            with self._lock:
-                changed = self._monitor.feed(times, values)
-        except Exception:
-            if FAILURE not in self._conditions.open:
-                log.exception("line %s: the detector failed", self.line.name)
-            self._fail("Leaks may be missed: the detector has failed; see the service's log.", now)
-            return
-        if now - self._failed_at > _RECOVERED_AFTER_S:
-            self._set(FAILURE, None, now)
+        with self._lock:
+            changed = self._monitor.feed(times, values)
+        alarms = [alarm_from(self.line, finding) for finding in changed]
+        self.unsaved |= {alarm.id: alarm for alarm in alarms}  # first, so that no failure below can lose them
         for finding in changed:
-            alarm = with_hole(alarm_from(self.line, finding), self._monitor)
-            self.unsaved[alarm.id] = alarm
             # An alarm opens or ends in one commit with the state that knows of it, so a restart cannot repeat it.
             if finding.ended_at or finding.number not in self._open_numbers:
                 self._open_numbers, self.checkpoint_due = {item.number for item in self._monitor.findings}, 0.0
+        self.unsaved |= {alarm.id: with_hole(alarm, self._monitor) for alarm in alarms}
         if times[-1] - self._viewed_until >= _VIEW_S:
             self._viewed_until = times[-1]
             self._watch_defects(now)
             self._look(now)
             if self.view.time:
                 self.balances.append((self.view.time.timestamp(), self.view.imbalance_m3h))
+        if now - self._failed_at > _RECOVERED_AFTER_S:
+            self._set(FAILURE, None, now)
+
+    def _silence(self, now: float) -> str | None:
+        if now - self._clock.heard_at > self._silent_after_s:
+            return "Leaks cannot be detected: no readings are arriving."
+        if now - self._clock.waiting_since > self._silent_after_s:
+            return "Leaks cannot be detected: most readings are dated behind the rest; check their clocks."
+        return None
 
     def _watch_silence(self, now: float) -> None:
         """Silence is judged here, by the wall clock, so that the monitor can still take a backlog afterwards."""
-        if now - self._clock.heard_at <= self._silent_after_s:
-            self._set(SILENCE, None, now)
-        elif now - self.since > self._silent_after_s:
-            self._set(SILENCE, "Leaks cannot be detected: no readings are arriving.", now)
+        if not (silence := self._silence(now)) or now - self.since > self._silent_after_s:
+            self._set(SILENCE, silence, now)
 
     def _watch_defects(self, now: float) -> None:
         if not self._defects:
@@ -143,8 +160,12 @@ class Watch:
             self._set(OVERPRESSURE, overpressure_summary(over) if over else None, gradient.time)
 
     def _look(self, now: float) -> None:
-        is_blind = now - self._clock.heard_at > self._silent_after_s or FAILURE in self._conditions.open
-        status = self._monitor.status()
+        try:
+            status = self._monitor.status()
+        except Exception:
+            status = None
+            self._report_failure(now)
+        is_blind = bool(self._silence(now)) or FAILURE in self._conditions.open
         self.view: LineDetail = line_detail(self.line, status, self._clock.heard_at, is_blind, self._out_of_service)
         self.viewed_at: float = now
 
@@ -162,6 +183,11 @@ class Watch:
         for alarm in stored:
             if alarm.id not in known and not alarm.is_loss:
                 self.unsaved[alarm.id] = alarm.model_copy(update={"ended_at": datetime.fromtimestamp(now, UTC)})
+
+    def _report_failure(self, now: float) -> None:
+        if FAILURE not in self._conditions.open:
+            log.exception("line %s: the detector failed", self.line.name)
+        self._fail("Leaks may be missed: the detector has failed; see the service's log.", now)
 
     def _fail(self, summary: str, now: float) -> None:
         self._failed_at = now

@@ -45,7 +45,9 @@ def monthly_report(database: Database, described: Iterable[Line], year: int, mon
     end = min(datetime(year + month // 12, month % 12 + 1, 1, tzinfo=zone).timestamp(), max(time.time(), start))
     alarms = alarm_queries.during(database, start, end)
     raised = [alarm for alarm in alarms if alarm.raised_at.timestamp() >= start]
-    shown_at = alarm_queries.announced_at(database, start, end)
+    shown_at = alarm_queries.first_times(database, ["raised"], start, end)
+    answered_at = alarm_queries.first_times(database, ["acknowledged", "closed"], start, end)
+    waited_s = {key: moment - shown_at[key] for key, moment in answered_at.items() if key in shown_at}
     spells, of_line = defaultdict(list), defaultdict(list)
     for name, since, until in lines.spells_before(database, end):
         spells[name].append((since, end if time.time() - until < _SPELL_LAG_S else until))
@@ -56,7 +58,7 @@ def monthly_report(database: Database, described: Iterable[Line], year: int, mon
         month=f"{year}-{month:02}",
         period=(start, end),
         zone=zone,
-        kinds=[_kind_figures(kind, [a for a in raised if a.kind == kind], shown_at) for kind in get_args(Kind)],
+        kinds=[_kind_figures(kind, [a for a in raised if a.kind == kind], waited_s) for kind in get_args(Kind)],
         lines=[line_figures(line, spells[line.name], of_line[line.name], (start, end)) for line in described],
         losses=[alarm for alarm in raised if alarm.is_loss],
     )
@@ -92,9 +94,9 @@ def line_figures(line: Line, spells: Sequence[Span], alarms: Sequence[Alarm], mo
     )
 
 
-def _kind_figures(kind: str, alarms: Sequence[Alarm], shown_at: dict[str, float]) -> KindFigures:
-    waits = [a.acknowledged_at.timestamp() - shown_at[a.id] for a in alarms if a.acknowledged_at and a.id in shown_at]
-    unacknowledged = sum(not alarm.acknowledged_at and not alarm.out_of_service for alarm in alarms)
+def _kind_figures(kind: str, alarms: Sequence[Alarm], waited_s: dict[str, float]) -> KindFigures:
+    waits = [waited_s[alarm.id] for alarm in alarms if alarm.id in waited_s]
+    unacknowledged = sum(alarm.id not in waited_s and not alarm.out_of_service for alarm in alarms)
     verdicts = Counter[str | None](alarm.verdict for alarm in alarms)
     return KindFigures(
         kind, len(alarms), verdicts, unacknowledged, median(waits) if waits else None, max(waits, default=None)

@@ -25,8 +25,10 @@ def to_dismiss(database: Database) -> list[Alarm]:
     return _parsed(database, alarms.c.to_dismiss == sa.true())
 
 
-def standing_or_changed(database: Database, since: float) -> list[Alarm]:
-    return _parsed(database, sa.or_(_STANDING, alarms.c.changed_at > since))
+def in_states_or_changed(database: Database, states: Sequence[str], since: float) -> list[Alarm]:
+    """Unordered, so that each half of the condition can use its index."""
+    query = sa.select(alarms.c.document).where(sa.or_(alarms.c.state.in_(states), alarms.c.changed_at > since))
+    return [Alarm.model_validate_json(row.document) for row in database.rows(query)]
 
 
 def during(database: Database, start: float, end: float) -> list[Alarm]:
@@ -34,10 +36,11 @@ def during(database: Database, start: float, end: float) -> list[Alarm]:
     return _parsed(database, alarms.c.raised_at < end, sa.or_(alarms.c.is_open, alarms.c.ended_at >= start))
 
 
-def announced_at(database: Database, start: float, end: float) -> dict[str, float]:
-    """When each alarm raised in the period was first shown, by the wall clock."""
-    query = sa.select(events.c.alarm_id, events.c.at).join(alarms, alarms.c.id == events.c.alarm_id)
-    return dict(database.rows(query.where(events.c.action == "raised", alarms.c.raised_at.between(start, end))))
+def first_times(database: Database, actions: Sequence[str], start: float, end: float) -> dict[str, float]:
+    """For each alarm raised in the period, when one of these first happened to it, by the wall clock."""
+    query = sa.select(events.c.alarm_id, sa.func.min(events.c.at)).join(alarms, alarms.c.id == events.c.alarm_id)
+    query = query.where(events.c.action.in_(actions), alarms.c.raised_at.between(start, end))
+    return dict(database.rows(query.group_by(events.c.alarm_id)))
 
 
 def newest(
@@ -73,10 +76,11 @@ def changes(database: Database, since: int | None, limit: int) -> tuple[list[str
     return [row.document for row in rows], rows[-1].change if len(rows) == limit else latest
 
 
-def standing_counts(database: Database) -> Counter[tuple[str, str, str, bool]]:
-    """By line, kind, state and whether they are open."""
+def active_counts(database: Database) -> Counter[tuple[str, str, str, bool]]:
+    """By line, kind, state and whether they are open. Where nobody uses the console, the other states pile up."""
     key = alarms.c["line", "kind", "state", "is_open"]
-    rows = database.rows(sa.select(*key, sa.func.count()).where(_STANDING).group_by(*key))
+    is_active = alarms.c.state.in_(["unacknowledged", "acknowledged", "shelved", "out_of_service"])
+    rows = database.rows(sa.select(*key, sa.func.count()).where(is_active).group_by(*key))
     return Counter({(line, kind, state, is_open): count for line, kind, state, is_open, count in rows})
 
 

@@ -1,7 +1,7 @@
 """Writes alarms. Each change, its audit entry and its webhooks are one transaction."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -9,9 +9,8 @@ import sqlalchemy as sa
 
 from gradeline import life_cycle
 from gradeline.alarm import Alarm
-from gradeline.settings import Webhook
+from gradeline.settings import SERVICE, Webhook
 from gradeline.store import audit, outbox
-from gradeline.store.audit import SERVICE
 from gradeline.store.database import Database, count_up
 from gradeline.store.tables import alarms, out_of_service
 
@@ -64,14 +63,22 @@ class AlarmBook:
                     self._announce(connection, alarm, actor, action, note)
 
     def end_shelving(self) -> None:
-        now = datetime.now(UTC)
+        now = datetime.fromtimestamp(time.time(), UTC)
 
         def if_due(alarm: Alarm) -> Alarm:
-            return life_cycle.unshelved(alarm) if alarm.shelved_until and alarm.shelved_until <= now else alarm
+            return life_cycle.recalled(alarm) if alarm.shelved_until and alarm.shelved_until <= now else alarm
 
         for row in self._database.rows(sa.select(alarms.c.document).filter_by(state="shelved")):
             if if_due(alarm := Alarm.model_validate_json(row.document)) != alarm:
                 self.act(alarm.id, SERVICE, "unshelved", "The shelving has expired.", if_due)
+
+    def end_for_removed_lines(self, present: Collection[str]) -> None:
+        """No monitor will ever end their alarms. A loss stays open until somebody closes it."""
+        ending = {"ended_at": datetime.now(UTC), "shelved_until": None}
+        for row in self._database.rows(sa.select(*alarms.c["id", "line", "kind"]).where(alarms.c.is_open)):
+            if row.line not in present and row.kind not in ("leak", "tap"):
+                note = "Its line is no longer in the service file."
+                self.act(row.id, SERVICE, "ended", note, lambda a: a if a.ended_at else a.model_copy(update=ending))
 
     def _raise(self, connection: sa.Connection, alarm: Alarm) -> None:
         if alarm.tag and connection.execute(out_of_service.select().filter_by(line=alarm.line, tag=alarm.tag)).first():
@@ -87,7 +94,8 @@ class AlarmBook:
         alarm = life_cycle.refined(Alarm.model_validate_json(row.document), found)
         news = life_cycle.news(Alarm.model_validate_json(row.announced), alarm) if alarm.is_loss else None
         if news or alarm.ended_at:
-            alarm = life_cycle.unshelved(alarm)  # it is no longer the alarm that was shelved
+            # It is no longer the alarm that was shelved.
+            alarm = life_cycle.unshelved(alarm) if alarm.ended_at else life_cycle.recalled(alarm)
             _update(connection, alarm, announced=alarm.model_dump_json())
             self._announce(connection, alarm, SERVICE, "ended" if alarm.ended_at else "changed", news or "")
         else:

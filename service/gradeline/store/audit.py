@@ -9,8 +9,6 @@ from pydantic import BaseModel
 from gradeline.store.database import Database
 from gradeline.store.tables import events
 
-SERVICE = "gradeline"  # the actor of whatever nobody did
-
 
 class Event(BaseModel):
     position: int

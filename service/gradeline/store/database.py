@@ -1,5 +1,6 @@
 """Opens the database, brings it up to date, and hides where SQLite and PostgreSQL differ."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -27,7 +28,9 @@ class Database:
     def __init__(self, address: str) -> None:
         """`address` is a SQLite file or a PostgreSQL URL."""
         try:
-            self.engine = _postgresql(address) if "://" in address else _sqlite(address)
+            self.engine = (
+                _postgresql(address) if re.search(r"://|\b(host|dbname|password) ?=", address) else _sqlite(address)
+            )
             with self.transaction() as connection:
                 if self.is_shared:
                     connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
@@ -98,6 +101,8 @@ def _postgresql(address: str) -> sa.Engine:
         url = None  # the library's message would repeat the password
     if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
         raise InputError("database: give the path of a SQLite file, or postgresql://USER@HOST/NAME")
+    if "@" in (url.host or "") + (url.database or ""):  # the rest of a password, which errors would show
+        raise InputError("database: in postgresql://USER:PASSWORD@HOST/NAME, write an @ of the password as %40")
     arguments = {key: value for key, value in _POSTGRESQL.items() if key not in url.query}
     return sa.create_engine(
         url.set(drivername="postgresql+psycopg"),

@@ -83,7 +83,7 @@ outbox = Table(
     Column("attempts", Integer, nullable=False),
     Column("result", Text),
     Column("delivered_at", Double),
-    Index("ix_outbox_waiting", "receiver", "delivered_at"),
+    Index("ix_outbox_waiting", "delivered_at", "receiver"),
     Index("ix_outbox_alarm", "alarm_id", "receiver"),
 )
 

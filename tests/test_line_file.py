@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from gradeline_adapters.line_file import load_line
+from gradeline_adapters.line_file import load_line, read_profile
 from gradeline_models.errors import InputError
 
 
@@ -41,6 +41,11 @@ def test_profile_from_a_file(examples, tmp_path, encoding, table):
     (tmp_path / "profile.csv").write_text(table, encoding)
     profile = load_line(tmp_path / "line.toml").profile
     assert (profile.km, profile.elevation_m) == ((0, 60), (90.5, 102))
+
+
+def test_a_survey_keeps_its_own_chainage(tmp_path):
+    (tmp_path / "survey.csv").write_text("km;height\n812.34;54.1\n812.346;54.1\n812.356;54\n")
+    assert read_profile(tmp_path / "survey.csv") == {"km": [812.34, 812.346, 812.356], "elevation_m": [54.1, 54.1, 54]}
 
 
 def test_a_profiles_decimal_mark_may_be_stated(examples, tmp_path):

@@ -50,6 +50,7 @@ def test_from_a_messy_export_to_a_report(examples, export, tmp_path):
     assert real == leak
     assert (simulated["km"], simulated["rate_m3h"]) == (pytest.approx(20, abs=1.5), pytest.approx(30, rel=0.15))
     assert simulated["summary"].startswith("Simulated") and simulated["id"] == caught["alarm_id"]
+    assert simulated["hole_mm"] == pytest.approx(14.5, abs=1.5)  # 30 m³/h at about 3 MPa
     assert 0 < caught["seconds_to_alarm"] < 60
     assert (tiny["outcome"], tiny["alarm_id"]) == ("not caught before a real alarm", None)
     page = (tmp_path / "r.html").read_text("utf-8")

@@ -77,11 +77,13 @@ def _read_ascii_grid(path: Path) -> Terrain:
             words = line.replace(",", ".").split()
             try:
                 if len(words) == 2 and not rows and words[0][0].isalpha() and words[0].lower() != "nan":
-                    header[words[0].lower()] = float(words[1])
+                    if words[0].lower() != "byteorder":  # left over from a binary grid
+                        header[words[0].lower().replace("centre", "center")] = float(words[1])
                 elif words and not words[0].startswith("#") and words != ["\x1a"]:
                     rows.append(np.array(words, np.float64))
             except ValueError as error:
-                raise InputError(f"{path}, line {number}: expected numbers between spaces; {error}") from error
+                found = line.strip()[:60]
+                raise InputError(f"{path}, line {number}: expected numbers between spaces; found {found!r}") from error
 
     def value(*keys: str) -> float:
         for key in keys:

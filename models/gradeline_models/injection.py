@@ -54,7 +54,7 @@ class Injection:
         self.effect = LeakEffect(monitor.line, x_m, rate_m3s, flow_m3s)
         self.finding: Finding | None = None
         self.running = True
-        self._monitor, self._flow = Monitor.restore(monitor.line, monitor.save()), flow_m3s
+        self.monitor, self._flow = Monitor.restore(monitor.line, monitor.save()), flow_m3s
         self._cut_short: Ending = "not caught before the data ended"
 
     @property
@@ -73,7 +73,7 @@ class Injection:
             self._stop("missed")
         else:
             self.until = float(times[-1])
-            for finding in filter(is_loss, self._monitor.feed(times, values + self.effect.at(times - self.onset))):
+            for finding in filter(is_loss, self.monitor.feed(times, values + self.effect.at(times - self.onset))):
                 if self.finding is None or finding.number == self.finding.number:
                     self.finding = finding
 

@@ -134,7 +134,7 @@ def _record_outcome(line: Line, result: Replay, index: int, injection: Injection
     leak.outcome, leak.onset_at = injection.ending, datetime.fromtimestamp(injection.onset, UTC)
     leak.watched_s = round(injection.until - injection.onset, 3)
     if finding := injection.finding:
-        alarm = alarm_from(line, finding)
+        alarm = with_hole(alarm_from(line, finding), injection.monitor)
         leak.alarm_id, leak.seconds_to_alarm = f"injected-{index + 1}", round(finding.raised_at - injection.onset, 3)
         result.alarms.append(alarm.model_copy(update={"id": leak.alarm_id, "summary": f"Simulated: {alarm.summary}"}))
         result.injections[leak.alarm_id] = injection

@@ -67,6 +67,11 @@ def test_an_inspection_in_a_vendors_units(valley_copy):
     assert inspection.other_features == 1
 
 
+def test_a_depth_may_carry_its_percent_sign(valley_copy):
+    (valley_copy / "inspection.csv").write_text("km;Length;Depth [%]\n1;50;41%\n2;50;12,5 %\n")
+    assert [item.depth_percent for item in load_line(valley_copy / "line.toml").inspection.defects] == [41, 12.5]
+
+
 def test_a_projected_route_gives_degrees(valley):
     # Easting 500,000 is the zone's central meridian, and the inlet is 100 m east of it.
     assert position_at(valley, 0) == pytest.approx((48.03690, 69.00134), abs=2e-4)

@@ -52,6 +52,18 @@ def test_one_bowl_overflows_into_the_next(levels):
     assert [pool.volume_m3 for pool in spill.pools] == pytest.approx(volumes, rel=0.01)
 
 
+@pytest.mark.parametrize("half", [150, 150.25])
+def test_a_rim_between_cell_centres_holds_to_its_true_height(half):
+    spill = spill_on(ground(two_bowls, half=half), -90, 20, 500 * np.pi * (2.5**2 + 1))
+    assert [pool.level_m for pool in spill.pools] == pytest.approx([2.5, 1], rel=0.01)
+
+
+@pytest.mark.parametrize("ridge", [lambda x, y: 5.0 * (abs(x) < 1), lambda x, y: -(x**2) / 10, lambda x, y: x + 2 * y])
+def test_no_crest_is_invented_on_a_wall_a_rounded_top_or_a_slope(ridge):
+    terrain = ground(ridge, half=10)
+    assert terrain.surface == pytest.approx(terrain.elevation, abs=0.026)
+
+
 def test_full_bowls_rise_as_one():
     radius = np.sqrt(1000 * np.linspace(0, 4, 4001))
     lens = radius**2 * np.arccos(50 / np.maximum(radius, 50)) - 50 * np.sqrt(np.maximum(radius**2 - 2500, 0))
@@ -111,7 +123,8 @@ def test_rough_ground_conserves_volume_and_holds_its_pools(seed):
     height = height.round() if seed % 2 else height
     height[random.integers(40), random.integers(20)] = np.nan
     volume = 10 ** random.uniform(-2, 5)
-    spill = spill_on(Terrain(height, (0, 0), (3, 2)), 120, 40, volume, SOIL if seed % 4 > 1 else None)
+    terrain = Terrain(height, (0, 0), (3, 2))
+    spill, height = spill_on(terrain, 120, 40, volume, SOIL if seed % 4 > 1 else None), terrain.surface
     assert total(spill) == pytest.approx(volume, rel=1e-12)
     assert min(spill.pooled_m3, spill.soaked_m3, spill.left_map_m3, spill.trail_area_m2) >= 0
     # The highest that a liquid can stand, found by another method: erosion from the edges.

@@ -31,9 +31,10 @@ def pool_centre(result):
         gzip.compress(ascii_grid().encode()),
         ascii_grid().upper().replace(".", ",").replace("\n", "\r\n").encode("utf-16"),
         ascii_grid(-59, -59).replace("corner", "center").encode("utf-8-sig"),
+        ascii_grid(-59, -59, "cellsize 2\nbyteorder LSBFIRST").replace("corner", "centre").encode(),
         "".join(f"{x} {y} {z:.4f}\n" for x, y, z in zip(EAST.flat, NORTH.flat, CONE.flat, strict=True)).encode(),
     ],
-    ids=["plain", "gzip", "windows", "centres", "points"],
+    ids=["plain", "gzip", "windows", "centers", "converted", "points"],
 )
 def test_every_form_of_a_cone(run, tmp_path, content):
     (tmp_path / "dem").write_bytes(content)
@@ -100,6 +101,16 @@ def test_refusals(run, tmp_path, content, options, message):
     (tmp_path / "dem").write_text(content)
     with pytest.raises(InputError, match=message):
         run("spill", "--dem", tmp_path / "dem", "--volume-m3", 10, *options.split())
+
+
+def test_what_the_map_cannot_tell_is_said(run, tmp_path):
+    def spill(values, volume):
+        (tmp_path / "dem").write_text(ascii_grid(values=values))
+        return run("spill", "--dem", tmp_path / "dem", "--x", 40, "--y", 70, "--volume-m3", volume)
+
+    runs_off = spill(100 + 0.01 * EAST, 100)
+    assert (runs_off["area_m2"], runs_off["left_map_m3"]) == (0, 100) and "covers 3,224 m²" in runs_off["notes"][0]
+    assert "under 10 cells" in spill(CONE, 1)["notes"][0]
 
 
 def test_without_terrain_the_area_is_empirical(run):

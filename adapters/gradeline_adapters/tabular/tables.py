@@ -64,6 +64,8 @@ class Table:
         if column not in self:
             return np.full(len(self), np.nan)
         cells, numbers = self._cells[column], Numbers(self.name, self._decimal)
+        if re.search("%|percent", self.headings[column] + self.unit(column)):
+            cells = [cell.rstrip("% ") for cell in cells]
         values = numbers.read(column, cells, self.lines)
         numbers.consult(cell for others in self._cells.values() for cell in others)
         if not numbers.settle():

@@ -76,7 +76,7 @@ def spill_on(
     """Where the oil comes to rest. What reaches the map's edge or a no-data cell leaves the map."""
     _check(volume)
     row, column = terrain.cell_at(x, y)
-    ground, (dx, dy) = np.ascontiguousarray(terrain.elevation, np.float64), terrain.cell_m
+    ground, (dx, dy) = terrain.surface, terrain.cell_m
     columns, (taken_m, soaked) = ground.shape[1], _ground_takes(soil, density)
     path, trail, cells, filled, taken, left, last = flood(
         ground, row * columns + column, float(volume), float(dx), float(dy), taken_m, TRAIL_WIDTH_M, _THINNEST_POOL_M

@@ -1,10 +1,12 @@
 """A grid of ground elevations."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gradeline_models.arrays import Floats, Ints
+from gradeline_models.consequences.crests import with_crests
 from gradeline_models.errors import InputError
 
 
@@ -21,6 +23,11 @@ class Terrain:
     cell: tuple[float, float]
     unit_m: tuple[float, float] = (1.0, 1.0)
     crs: str | None = None
+
+    @cached_property
+    def surface(self) -> Floats:
+        """What oil runs on."""
+        return with_crests(np.ascontiguousarray(self.elevation, np.float64))
 
     @property
     def cell_m(self) -> tuple[float, float]:

@@ -1,17 +1,19 @@
-from collections.abc import Iterable, Sequence
+"""Tables on a terminal."""
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from collections.abc import Iterable, Sequence
 
 _SHORT = 20  # characters; such as a time, which is not worth wrapping
 _PIPED_WIDTH = 400
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     cells = [
-        ["" if cell is None else f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row]
+        ["" if cell is None else f"{cell:.1f}" if isinstance(cell, float) else printable(str(cell)) for cell in row]
         for row in rows
     ]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
@@ -22,3 +24,16 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str | float | Non
         table.add_row(*map(Text, row))
     console = Console()
     (console if console.is_terminal else Console(width=_PIPED_WIDTH)).print(table)
+
+
+def print_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Never wrapped or cut, so that a name can be copied."""
+    table = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [min(max(map(len, column)), 80) for column in zip(*table, strict=True)]
+    for row in table:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def printable(text: str) -> str:
+    """Text from a plant or a file must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gradeline.commands._plant import age_text, print_columns, printable, value_text
+from gradeline.commands._plant import age_text, value_text
+from gradeline.commands._table import print_columns, printable
 from gradeline_models.errors import InputError
 
 if TYPE_CHECKING:

@@ -44,7 +44,9 @@ def command(
             f"Residual sum of squares {model.residual_sum_kpa2:,.0f} kPa²; errors to {model.largest_error_percent} %."
         )
         for name, test in (("Adequate", model.adequacy), ("Better than chance", model.significance)):
-            print(f"{name}: {'yes' if test.passed else 'no'} (F = {test.f:.3g}, critical {test.critical:.3g}).")
+            below = test is model.adequacy and test.passed and test.f > test.critical
+            why = ": the residuals are well below the scatter" if below else ""
+            print(f"{name}: {'yes' if test.passed else 'no'} (F = {test.f:,.2f}, critical {test.critical:.2f}{why}).")
     if heat := report.heat_transfer:
         law = "" if heat.a is None else f"; K = {heat.a:.4g} {heat.b:+.4g}/ΔT"
         print(f"Heat transfer: {heat.mean_w_m2k:.2f} W/(m²·K) on average{law}.")

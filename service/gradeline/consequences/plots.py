@@ -128,7 +128,8 @@ def draw_risk(figure: Figure, report: RiskReport, pressures: Pressures) -> None:
     profile.plot(
         pressures.line.km_at(pressures.x), pressures.pressure / 1e3, _PIPE, label=f"Pressure, {report.pressures}"
     )
-    profile.scatter([d.km for d in defects], [d.safe_pressure_kpa for d in defects], 16, colours, label="Safe pressure")
+    profile.scatter([d.km for d in defects], [d.safe_pressure_kpa for d in defects], 16, colours)
+    profile.scatter([], [], 16, _FAINT, label="Safe pressure")
     profile.set(xlabel="km", ylabel="kPa", title="Defects in red are over their safe pressure")
     profile.legend()
     points = [(defect.technical_risk, defect.ecological_risk) for defect in defects]

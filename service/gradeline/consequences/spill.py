@@ -13,8 +13,9 @@ from gradeline_adapters.geojson import Polygon, feature, outline
 from gradeline_adapters.projections import in_degrees
 from gradeline_models.arrays import Floats
 from gradeline_models.consequences.exposure import hazard_index, soaked_soil_mg_kg, vapour_at
-from gradeline_models.consequences.spill import ACCEPTABLE_AREA_M2, Spill
+from gradeline_models.consequences.spill import ACCEPTABLE_AREA_M2, Spill, empirical_area
 
+_FEWEST_CELLS = 10
 _HEIGHTS_M = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0)
 
 
@@ -62,7 +63,7 @@ class SpillReport(BaseModel):
     soaked_m3: float
     evaporated_m3: float
     left_map_m3: float
-    area_m2: float = Field(description="Under pools.")
+    area_m2: float = Field(description="Under pools; 0 where all the oil runs off the map.")
     wetted_area_m2: float = Field(description="With the trail between the pools.")
     over_acceptable_area: bool
     level_m: float | None = Field(description="Of the pool that holds the most.")
@@ -157,7 +158,10 @@ def _notes(footprint: Footprint) -> list[str]:
         notes.append(f"{why} The area is the empirical one, and its shape is unknown.")
     if spill.leaves_at:
         where = f"x {spill.leaves_at[0]:.10g}, y {spill.leaves_at[1]:.10g}"
-        notes.append(f"Oil reaches the map's edge or a no-data cell at {where}, so the true area is larger.")
+        beyond = f"by the empirical formula, what leaves covers {empirical_area(spill.left_map_m3):,.0f} m²"
+        notes.append(f"Oil reaches the map's edge or a no-data cell at {where}, so the true area is larger: {beyond}.")
+    if site.terrain and spill.pools and spill.area_m2 < _FEWEST_CELLS * np.prod(site.terrain.cell_m):
+        notes.append(f"The pools cover under {_FEWEST_CELLS} cells of the terrain, so their area and level are rough.")
     if spill.pool_count > len(spill.pools):
         notes.append(f"Of {spill.pool_count} pools, the {len(spill.pools)} largest are listed; the totals count all.")
     if footprint.place and not site.crs:

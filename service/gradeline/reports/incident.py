@@ -10,6 +10,7 @@ from gradeline.alarm import Alarm
 from gradeline.reports.pages import render
 from gradeline.reports.plots import profile_plot, trend_plot
 from gradeline_models.arrays import Floats
+from gradeline_models.consequences.outflow import enclosing_valves
 from gradeline_models.line import Line, Valve
 
 
@@ -32,13 +33,13 @@ def describe_incident(
     timeline: Sequence[tuple[datetime, str, str]],
     zone: tzinfo,
 ) -> Incident:
-    valves = sorted(line.valves, key=lambda valve: valve.km)
+    low, high = alarm.km_low, alarm.km_high
+    valves = (None, None) if low is None or high is None else enclosing_valves(line, line.x_at(low), line.x_at(high))
     onsets = [alarm.onset_at.timestamp()] if alarm.onset_at else []
     return Incident(
         alarm,
         sorted(timeline, key=lambda entry: entry[0]),
-        next((valve for valve in reversed(valves) if alarm.km_low is not None and valve.km <= alarm.km_low), None),
-        next((valve for valve in valves if alarm.km_high is not None and valve.km >= alarm.km_high), None),
+        *valves,
         None if alarm.km is None else profile_plot(line, [alarm]),
         trend_plot(line, trends, [alarm.raised_at.timestamp()], onsets, zone),
     )

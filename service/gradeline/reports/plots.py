@@ -11,6 +11,7 @@ import numpy as np
 from markupsafe import Markup
 
 from gradeline.alarm import Alarm
+from gradeline.trends import thinned
 from gradeline_models.arrays import Floats
 from gradeline_models.line import Line
 
@@ -55,15 +56,10 @@ def plot(label: str, height_in: float, draw: Callable[[Any], None]) -> Markup:
 
 def outline(blocks: Iterable[Floats], start: float, end: float) -> Trend:
     """Rows of time and value, thinned to the lowest and highest of each short while so that no spike is lost."""
-    low, high, first = (np.full(_BINS + 1, np.nan) for _ in range(3))
-    for block in blocks:
-        bins = np.clip((block[:, 0] - start) / ((end - start) or 1) * _BINS, 0, _BINS).astype(int)
-        np.fmin.at(low, bins, block[:, 1])
-        np.fmax.at(high, bins, block[:, 1])
-        np.fmin.at(first, bins, block[:, 0])
-    heard = np.isfinite(first)
-    times, values = np.repeat(first[heard], 2), np.column_stack([low, high])[heard].ravel()
-    steps = np.diff(first[heard])
+    parts = [thinned(block[:, 0], block[:, 1], start, max(end, start + 1), _BINS) for block in blocks]
+    first, _, low, high = np.concatenate([np.empty((4, 0)), *parts], axis=1)
+    times, values = np.repeat(first, 2), np.column_stack([low, high]).ravel()
+    steps = np.diff(first)
     pauses = 2 * np.flatnonzero(steps > 10 * np.median(steps)) + 2 if len(steps) else np.zeros(0, dtype=int)
     return np.insert(times, pauses, times[pauses]), np.insert(values, pauses, np.nan)
 

@@ -9,6 +9,7 @@ from sqlalchemy import create_engine, make_url
 from sqlalchemy.exc import OperationalError
 
 from gradeline_adapters.line_file import load_line
+from gradeline_models.detection.monitor import Monitor
 from tests.support.recordings import record
 from tests.support.worker import Worker
 
@@ -38,6 +39,12 @@ def leak_frames(crude):
     return list(zip(times.tolist(), values, strict=True))
 
 
+@pytest.fixture(scope="session")
+def compiled(crude, leak_frames):
+    """A worker without threads would lose its locks while the detector's kernels compile."""
+    Monitor(crude).feed(*zip(*leak_frames[:600], strict=True))
+
+
 @pytest.fixture
 def postgresql():
     url = make_url(os.environ.get("GRADELINE_TEST_POSTGRES", "postgresql+psycopg://postgres@127.0.0.1/postgres"))
@@ -58,7 +65,7 @@ def database(request, tmp_path):
 
 
 @pytest.fixture
-def start(crude, tmp_path, request):
+def start(crude, compiled, tmp_path, request):
     """Makes workers that run only when told to; all are closed afterwards, before their database goes."""
     for name in {"database", "postgresql"}.intersection(request.fixturenames):
         request.getfixturevalue(name)

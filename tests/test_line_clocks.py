@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from gradeline.store import lines
 from gradeline_adapters.samples import Sample
 from tests.support.worker import samples_of
 
@@ -81,13 +82,13 @@ def test_a_slow_line_is_not_silent_between_scans_nor_after_a_restart(start, crud
     def silences():
         return [a for a in worker.items("alarms", kind="coverage") if "no readings" in a["summary"]]
 
-    lines = [scanned(crude, stated)]
-    worker = start(lines=lines)
+    line = scanned(crude, stated)
+    worker = start(lines=[line])
     Pace(worker, leak_frames).run(3, scan_s)
     at_first = silences()
     Pace(worker, leak_frames).run(8, scan_s)
     worker.runtime.close()
-    worker = start(lines=lines, ahead_s=worker.ahead_s)
+    worker = start(lines=[line], ahead_s=worker.ahead_s)
     assert worker.get("lines/crude")["state"] != "blind"
     Pace(worker, leak_frames).run(2, scan_s)
     assert silences() == at_first and len(at_first) == (0 if stated else 2)
@@ -103,3 +104,4 @@ def test_days_of_bad_readings_do_not_pile_up(start, crude, leak_frames):
         worker.turn(later_s=86_400, samples=[Sample(tag, now + n, None) for n in range(100) for tag in crude.tags])
     assert worker.runtime.engine.outcomes["bad"] == 2100
     assert worker.runtime.board.watches["crude"]._aligner._waiting == []
+    assert lines.checkpoint(worker.runtime.database, "crude")[0] > now - 86_400  # nor does a restart read them all

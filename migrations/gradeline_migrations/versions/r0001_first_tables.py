@@ -29,10 +29,11 @@ def upgrade() -> None:
         sa.UniqueConstraint("position"),
     )
     op.create_index("ix_alarms_changed_at", "alarms", ["changed_at"])
-    op.create_index("ix_alarms_is_open", "alarms", ["is_open"])
+    op.create_index("ix_alarms_is_open", "alarms", ["is_open", "position"])
+    op.create_index("ix_alarms_kind", "alarms", ["kind", "position"])
     op.create_index("ix_alarms_line", "alarms", ["line"])
     op.create_index("ix_alarms_raised_at", "alarms", ["raised_at"])
-    op.create_index("ix_alarms_state", "alarms", ["state"])
+    op.create_index("ix_alarms_state", "alarms", ["state", "position"])
     op.create_index("ix_alarms_to_dismiss", "alarms", ["to_dismiss"])
     op.create_table(
         "blocks",
@@ -110,7 +111,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("position"),
     )
     op.create_index("ix_outbox_alarm", "outbox", ["alarm_id", "receiver"])
-    op.create_index("ix_outbox_waiting", "outbox", ["delivered_at", "receiver"])
+    op.create_index("ix_outbox_waiting", "outbox", ["delivered_at", "receiver", "alarm_id"])
     op.create_table(
         "spells",
         sa.Column("line", sa.Text(), nullable=False),

@@ -47,6 +47,7 @@ class Watch:
         self._out_of_service: frozenset[int] = frozenset()
         self._unconfirmed = set(range(len(line.tags)))
         self._viewed_until = -math.inf
+        self._dead = (-math.inf, 0.0)  # until when nothing was usable, as long as `heard_at` stays the same
         self._failed_at = now
         self._monitor = self._restored(state, now)
         self._open_numbers = {finding.number for finding in self._monitor.findings}
@@ -66,7 +67,8 @@ class Watch:
             return in_time
         if received_at - self._clock.heard_at < _DEAD_AFTER_S + 2 * self._silent_after_s:
             return self._aligner.add(column, time, value)
-        self._aligner.held[column] = False  # bad readings do not move the clock, so on a dead line they would pile up
+        # Bad readings do not move the clock, so on a dead line they would pile up, here and after the checkpoint.
+        self._aligner.held[column], self._dead = False, (time - _DEAD_AFTER_S, self._clock.heard_at)
         return time > self._aligner.released
 
     def resume(self, checkpointed_at: float, now: float) -> None:
@@ -97,7 +99,9 @@ class Watch:
             return None if SILENCE in self._conditions.open else self._monitor.gradient_line()
 
     def checkpoint(self) -> tuple[float, bytes] | None:
-        return (self._aligner.released, self._monitor.save()) if math.isfinite(self._aligner.released) else None
+        released, (dead_until, heard_at) = self._aligner.released, self._dead
+        time = max(released, dead_until) if heard_at == self._clock.heard_at else released
+        return (time, self._monitor.save()) if math.isfinite(released) else None
 
     def dismiss(self, alarm: Alarm) -> None:
         """A dispatcher has closed it."""

@@ -37,7 +37,7 @@ def due(database: Database, receiver: str, only_tests: bool) -> Sequence[Any]:
     )
     query = sa.select(outbox).where(outbox.c.receiver == receiver, _WAITING, outbox.c.due_at <= time.time(), ~is_behind)
     if only_tests:
-        query = query.where(outbox.c.type == TEST)
+        query = query.where(outbox.c.alarm_id.is_(None))
     return database.rows(query.order_by(outbox.c.attempts, outbox.c.position).limit(50))
 
 

@@ -38,8 +38,8 @@ alarms = Table(
     Column("id", Text, primary_key=True),
     Column("line", Text, nullable=False, index=True),
     Column("kind", Text, nullable=False),
-    Column("state", Text, nullable=False, index=True),
-    Column("is_open", Boolean, nullable=False, index=True),
+    Column("state", Text, nullable=False),
+    Column("is_open", Boolean, nullable=False),
     Column("is_acknowledged", Boolean, nullable=False),
     Column("to_dismiss", Boolean, nullable=False, index=True),  # closed by hand, and its monitor has yet to hear
     Column("raised_at", Double, nullable=False, index=True),
@@ -48,6 +48,7 @@ alarms = Table(
     Column("changed_at", Double, nullable=False, index=True),
     Column("document", Text, nullable=False),  # the alarm as JSON; the columns above only serve queries
     Column("announced", Text, nullable=False),  # the alarm as receivers last heard it
+    *(Index(f"ix_alarms_{name}", name, "position") for name in ("kind", "state", "is_open")),  # pages need no sorting
 )
 
 events = Table(
@@ -83,7 +84,7 @@ outbox = Table(
     Column("attempts", Integer, nullable=False),
     Column("result", Text),
     Column("delivered_at", Double),
-    Index("ix_outbox_waiting", "delivered_at", "receiver"),
+    Index("ix_outbox_waiting", "delivered_at", "receiver", "alarm_id"),
     Index("ix_outbox_alarm", "alarm_id", "receiver"),
 )
 

@@ -93,6 +93,8 @@ SHAPES = {
     "half of the day and offset apart": "Date,Time,AM/PM,Offset,PT-000,FT-IN\n"
     "3/19/2026,1:15:30,PM,+05:00,4000.5,1800\n3/19/2026,1:15:32,PM,+05:00,4001,1803\n",
     "spaces and a 12-hour clock": CLEAN.replace(":30,", ":30 AM,").replace(":32,", ":32 AM,").replace(",", "  "),
+    "an offset beside UTC": CLEAN.replace("time", "Time UTC,Offset").replace(",400", ",+05:00,400"),
+    "a plant's unit above": f"Unit,Station 4\ntime,PT-000,FT-IN\n,bar,\n{T0},40.005,1800\n{T1},40.01,1803\n",
     "guarded from Excel": CLEAN.replace("1800", '="1800"').replace(T0, f'="{T0}"'),
     "statistics": f"time,PT-000,,FT-IN,\n,Min,Avg,Min,Avg\n{T0},1,4000.5,1,1800\n{T1},1,4001,1,1803\n",
     "units far above": f"Units,bar,\nA,x,y\nB,x,y\nC,x,y\ntime,PT-000,FT-IN\n{T0},40.005,1800\n{T1},40.01,1803\n",

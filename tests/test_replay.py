@@ -63,7 +63,8 @@ def test_a_report_does_not_pass_off_blindness_as_health(crude, examples, tmp_pat
     times, values = record(crude, 1500)
     with (tmp_path / "data.csv").open("w") as file:
         write_recording(file, crude, zip(times + 7200 * (times > START + 1200), values, strict=True))
-    run("replay", examples / "crude.toml", tmp_path / "data.csv", "--report", tmp_path / "r.html")
+    result = run("replay", examples / "crude.toml", tmp_path / "data.csv", "--report", tmp_path / "r.html")
+    assert "coverage" in result.stdout and "Lost" not in result.stdout
     page = (tmp_path / "r.html").read_text("utf-8")
     assert "proves little" in page and re.search(r"Blind</dt><dd>2 h", page)
 

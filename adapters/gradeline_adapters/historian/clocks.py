@@ -11,7 +11,8 @@ from gradeline_adapters.tabular.time_spellings import clock_part, date_part
 _HOUR = "hour|hr|h|time|stunde|час|время"
 _SMALLER_PARTS = ("minutes?|min|минута", "seconds?|sec|секунда")
 _MILLISECONDS = "millitm|ms|msec|millis|milliseconds?"
-_ENDINGS = (r"[AaPp]\.?[Mm]\.?", r"(UTC|GMT)?[-+]\d\d:\d\d|UTC|GMT")
+_HALF_OF_DAY = r"[AaPp]\.?[Mm]\.?"
+_OFFSET = r"(UTC|GMT)?[-+]\d\d:\d\d|UTC|GMT"
 _SAYS_UTC = re.compile(r"(utc|gmt)(?!\s*[-+]\d)", re.IGNORECASE)
 _WITH_OFFSET = re.compile(r":\d\d.*(Z|[-+]\d\d:?\d\d)$")
 
@@ -102,17 +103,18 @@ class Clocks:
         for pattern in _SMALLER_PARTS if parts and kinds[parts[0]] is None else ():
             if parts[-1] + 1 in free and re.fullmatch(pattern, names[parts[-1] + 1]):
                 parts.append(parts[-1] + 1)
+        labels = head.above[: head.above.index(head.heading) + 1] if head.above else []
+        utc = any(_SAYS_UTC.search(cells[column]) for cells in labels for column in (at, *parts))
+        is_local = not (utc or kinds[at] == "number" or _WITH_OFFSET.search(head.cells[at][0]))
         endings: list[int] = []
-        for pattern in _ENDINGS:
-            after = max(at, *parts, *endings, 0) + 1
+        for pattern in (_HALF_OF_DAY, _OFFSET) if is_local else (_HALF_OF_DAY,):
+            after = max([at, *parts, *endings]) + 1
             if after in free and re.fullmatch(pattern, "".join(head.cells[after][:1])):
                 endings.append(after)
         fraction = [other for other in free if re.fullmatch(_MILLISECONDS, names[other])][:1]
         self.columns |= {at, *parts, *endings, *fraction}
         if kinds[at] == "date" and not parts and any(kinds[other] == "moment" for other in beside):
             return None
-        labels = head.above[: head.above.index(head.heading) + 1] if head.above else []
-        utc = any(_SAYS_UTC.search(cells[column]) for cells in labels for column in (at, *parts))
         return Clock(at, tuple(parts), tuple(endings), next(iter(fraction), None), utc)
 
     def _stands_still(self, at: int) -> bool:

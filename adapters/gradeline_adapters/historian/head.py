@@ -63,7 +63,7 @@ class Head:
         near = self.above[: self.above.index(self.heading) + 3] if self.above else []
         labelled = [cells for cells in self.above if cells is not self.heading and re.fullmatch(UNIT, plain(cells[0]))]
         stated = [] if name == self.heading[at] else [split_unit(self.heading[at])[1]]
-        rows = labelled or near
+        rows = labelled + near
         known = [unit for unit in (*stated, *(cells[at] for cells in rows)) if is_unit(unit)]
         among_units = [cells[at] for cells in rows if cells is not self.heading and any(map(is_unit, cells))]
         return next((unit for unit in known + among_units if plain(unit) or unit == "%"), "")

@@ -133,7 +133,9 @@ def _print_tables(result: "Replay", zone: tzinfo) -> None:
             (f"{a.raised_at.astimezone(zone):%Y-%m-%d %H:%M:%S}", a.kind, a.summary, a.km_low, a.km_high, a.volume_m3)
             for a in result.alarms
         ]
-        print_table((f"Raised, {zone}", "Kind", "What", "From km", "To km", "Lost, m³"), rows)
+        header = (f"Raised, {zone}", "Kind", "What", "From km", "To km", "Lost, m³")
+        shown = len(header) if any(a.is_loss or a.km_low is not None for a in result.alarms) else 3
+        print_table(header[:shown], [row[:shown] for row in rows])
     else:
         print("No alarms.")
     if result.injected:

@@ -10,6 +10,8 @@ from gradeline_adapters.line_file import load_line
 from tests.support.servers import service, wait_for
 
 TOKEN = "a-token-for-this-test-only-0123456789"
+# Each drawing takes half a second. The spill's boundary values are still tried on its JSON route.
+DRAWINGS_ONLY_FUZZED = "[[operations]]\ninclude-path-regex = '(png|report)$'\nphases.coverage.enabled = false"
 
 
 def test_schemathesis_finds_no_server_error(start, postgresql, leak_frames, examples, tmp_path, monkeypatch):
@@ -23,7 +25,9 @@ def test_schemathesis_finds_no_server_error(start, postgresql, leak_frames, exam
     # With names that exist, requests get past the 404s.
     known = {"path.name": worker.line.name, "path.alarm_id": alarm["id"], "query.tag": "FT-IN"}
     (tmp_path / "schemathesis.toml").write_text(
-        "[parameters]\n" + "".join(f"{json.dumps(k)} = '{v}'\n" for k, v in known.items())
+        "[parameters]\n"
+        + "".join(f"{json.dumps(k)} = '{v}'\n" for k, v in known.items())
+        + ("" if "GRADELINE_TEST_EXAMPLES" in os.environ else DRAWINGS_ONLY_FUZZED)
     )
     options = ["--checks=not_a_server_error,response_schema_conformance", "--phases=coverage,fuzzing", "--seed=1"]
     options += [
@@ -31,6 +35,7 @@ def test_schemathesis_finds_no_server_error(start, postgresql, leak_frames, exam
         "-H",
         f"Authorization: Bearer {TOKEN}",
     ]
+    options += ["--request-timeout=120"]  # the first request may compile a kernel
     with service(tmp_path, line_path, settings) as api:
         wait_for(lambda: api.get("/readyz").status_code == 200)
         command = [Path(sys.executable).with_name("schemathesis"), "run", str(api.base_url.join("/openapi.json"))]

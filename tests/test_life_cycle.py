@@ -111,3 +111,9 @@ def test_a_removed_line_keeps_its_loss_and_ends_its_other_alarms(start, database
     assert [worker.get(alarm)["state"] for alarm in (leak, fault)] == ["unacknowledged", "returned"]
     assert 'gradeline_open_alarms{kind="leak",line="crude"} 1.0' in worker.api.get("/metrics").text
     assert worker.post(f"{leak}/close", verdict="test").json()["state"] == "closed"
+
+
+def test_an_acknowledged_seep_calls_again_when_it_bursts(worker):
+    worker.post(f"{worker.record(1, rate_m3s=0.01)}/acknowledge")
+    states = [worker.get(worker.record(1, rate_m3s=rate))["state"] for rate in (0.015, 0.3)]
+    assert states == ["acknowledged", "unacknowledged"]

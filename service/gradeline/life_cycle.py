@@ -16,12 +16,16 @@ def refined(stored: Alarm, found: Alarm) -> Alarm:
     return found.model_copy(update=handling | {"hole_mm": found.hole_mm or stored.hole_mm})
 
 
+def has_doubled(announced: Alarm, alarm: Alarm) -> bool:
+    return 0 < 2 * (announced.rate_m3h or 0) < (alarm.rate_m3h or 0)
+
+
 def news(announced: Alarm, alarm: Alarm) -> str | None:
     """What has changed enough that those who heard of the alarm must hear again."""
+    if has_doubled(announced, alarm):
+        return f"The rate has more than doubled, to {alarm.rate_m3h:.1f} m³/h."
     if alarm.kind != announced.kind:
         return f"It is now taken for a {alarm.kind}."
-    if announced.rate_m3h and (alarm.rate_m3h or 0) > 2 * announced.rate_m3h:
-        return f"The rate has more than doubled, to {alarm.rate_m3h:.3g} m³/h."
     low, high = announced.km_low, announced.km_high
     if alarm.km is not None and (low is None or high is None or not low <= alarm.km <= high):
         return f"It is now placed at km {alarm.km:.1f}."
@@ -46,9 +50,7 @@ def unshelved(alarm: Alarm) -> Alarm:
 
 
 def recalled(alarm: Alarm) -> Alarm:
-    """Off the shelf without anybody's doing, it must be acknowledged anew. The audit trail keeps the earlier time."""
-    if not alarm.shelved_until:
-        return alarm
+    """It must be acknowledged anew. The audit trail keeps the earlier time."""
     return alarm.model_copy(update=dict.fromkeys(("shelved_until", "acknowledged_at", "acknowledged_by", "note")))
 
 

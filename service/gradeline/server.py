@@ -1,5 +1,6 @@
 """Binds the service to its port."""
 
+import gc
 import socket
 import sys
 
@@ -36,6 +37,8 @@ async def serve(runtime: Runtime) -> None:
         raise InputError(f"cannot listen on {host} port {port}: {error.strerror}; choose another port") from error
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     sys.setswitchinterval(0.001)  # a request changes threads several times, and would wait for detection at each
+    gc.freeze()  # a full collection stops every thread; most objects are libraries and lines, which never go
+    gc.set_threshold(20_000)
     name = f"[{host}]" if ":" in host else host
     print(f"Gradeline is listening: {'https' if tls else 'http'}://{name}:{port}/", flush=True)
     await uvicorn.Server(config).serve([listener])

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from datetime import UTC, datetime
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -53,7 +52,6 @@ class LineDetail(LineSummary):
     instruments: list[InstrumentView]
     batches: list[BatchView] = []
 
-    @cached_property
     def summary_json(self) -> str:
         return self.model_dump_json(include=set(LineSummary.model_fields))
 

@@ -1,6 +1,6 @@
 """Puts back the crests that lie between cell centres, without which a hollow would overflow too soon."""
 
-from gradeline_models.arrays import Floats, kernel
+from gradeline_models.arrays import Floats, kernel, long_kernel
 
 _REACH = 3  # cells on each side of a crest that tell its height
 
@@ -12,7 +12,7 @@ def _rise(near: float, middle: float, far: float) -> float:
     return min(last + 0.75 * (last - before), 1.5 * before) if last > 0 and before > 0 else 0.0
 
 
-@kernel
+@long_kernel
 def with_crests(ground: Floats) -> Floats:
     """Where the slopes of two neighbours meet between them, the higher one is raised to that point."""
     raised, (rows, columns) = ground.copy(), ground.shape

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Ints, kernel
+from gradeline_models.arrays import Floats, Ints, kernel, long_kernel
 
 _OUTSIDE = -1
 _DRY, _ON_RIM, _POOLED = range(3)
@@ -40,7 +40,7 @@ def _downhill(ground: Floats, cell: int, dx: float, dy: float) -> tuple[int, flo
     return best, distance
 
 
-@kernel
+@long_kernel
 def flood(
     ground: Floats, source: int, volume: float, dx: float, dy: float, taken_m: float, trail_m: float, film_m: float
 ) -> tuple[list[int], Floats, Ints, Floats, float, float, int]:

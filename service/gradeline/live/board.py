@@ -24,7 +24,7 @@ class Board:
         self.lines = {line.name: line for line in described}
         self.watches: dict[str, Watch] = {}
         self._database = database
-        self._unwatched = {line.name: line_detail(line) for line in described}
+        self._unwatched = {line.name: line_detail(line).summary_json() for line in described}
         self._shown: dict[str, LineDetail] = {}
         self._elsewhere: dict[str, str] = {}
 
@@ -35,9 +35,11 @@ class Board:
 
     def summaries(self) -> list[str]:
         """As JSON, and from memory: dashboards ask for this every second."""
-        own = self.own()
+        watches, since = self.watches, time.time() - _STALE_AFTER_S
         return [
-            watch.view.summary_json if (watch := own.get(name)) else self._elsewhere.get(name) or unwatched.summary_json
+            watch.summary_json
+            if (watch := watches.get(name)) and watch.viewed_at > since
+            else self._elsewhere.get(name) or unwatched
             for name, unwatched in self._unwatched.items()
         ]
 
@@ -45,7 +47,7 @@ class Board:
         if watch := self.own().get(name):
             return watch.view
         row = name in self._elsewhere and lines.view(self._database, name)
-        return LineDetail.model_validate_json(row.detail) if row else self._unwatched[name]
+        return LineDetail.model_validate_json(row.detail) if row else line_detail(self.lines[name])
 
     def gradient(self, name: str) -> GradientLine | None:
         if watch := self.own().get(name):
@@ -74,7 +76,7 @@ class Board:
         fresh = {name: watch for name, watch in list(self.watches.items()) if self._shown.get(name) is not watch.view}
         views = {name: watch.view for name, watch in fresh.items()}
         rows = [
-            {"line": name, "written_at": now, "summary": view.summary_json, "detail": view.model_dump_json()}
+            {"line": name, "written_at": now, "summary": view.summary_json(), "detail": view.model_dump_json()}
             | {"gradient": _gradient_json(fresh[name].gradient())}
             for name, view in views.items()
         ]

@@ -55,7 +55,7 @@ class Runtime:
             for loop in (
                 Loop("leases", self._take_duties, 1.0),
                 Loop("intake", self.intake.flush, 0.02),
-                Loop("engine", self.engine.cycle, 0.1),
+                Loop("engine", self.engine.cycle, 0.05),
                 Loop("overview", self._survey, 1.0),
                 Loop("keeper", self._keep, 2.0),
                 *(Loop(f"courier {name}", partial(self._deliver, name), 0.1) for name in self.receivers),

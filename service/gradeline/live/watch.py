@@ -171,6 +171,7 @@ class Watch:
             self._report_failure(now)
         is_blind = bool(self._silence(now)) or FAILURE in self._conditions.open
         self.view: LineDetail = line_detail(self.line, status, self._clock.heard_at, is_blind, self._out_of_service)
+        self.summary_json: str = self.view.summary_json()
         self.viewed_at: float = now
 
     def _restored(self, state: bytes | None, now: float) -> Monitor:

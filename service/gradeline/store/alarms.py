@@ -92,10 +92,13 @@ class AlarmBook:
 
     def _refine(self, connection: sa.Connection, row: Any, found: Alarm) -> None:
         alarm = life_cycle.refined(Alarm.model_validate_json(row.document), found)
-        news = life_cycle.news(Alarm.model_validate_json(row.announced), alarm) if alarm.is_loss else None
+        announced = Alarm.model_validate_json(row.announced)
+        news = life_cycle.news(announced, alarm) if alarm.is_loss else None
         if news or alarm.ended_at:
-            # It is no longer the alarm that was shelved.
-            alarm = life_cycle.unshelved(alarm) if alarm.ended_at else life_cycle.recalled(alarm)
+            if alarm.ended_at:
+                alarm = life_cycle.unshelved(alarm)
+            elif alarm.shelved_until or life_cycle.has_doubled(announced, alarm):  # no longer what was answered
+                alarm = life_cycle.recalled(alarm)
             _update(connection, alarm, announced=alarm.model_dump_json())
             self._announce(connection, alarm, SERVICE, "ended" if alarm.ended_at else "changed", news or "")
         else:

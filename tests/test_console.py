@@ -259,7 +259,7 @@ def test_500_lines_come_abnormal_first_and_can_be_filtered(start, crude, visit):
     fresh = {"state": "steady", "heard_at": time.time() + 600, "sensitivity": []}
     lines = [fresh | {"name": f"line {n}"} for n in range(500)]
     lines[77]["state"], lines[300]["heard_at"] = "blind", time.time() - 600
-    page.route("**/api/v1/lines", lambda route: route.fulfill(json={"items": lines}))
+    page.route(re.compile(r"/api/v1/lines(\?|$)"), lambda route: route.fulfill(json={"items": lines}))
     names = region(page, "Lines").locator("td:first-child")
     expect(names).to_have_count(500)
     assert names.all_inner_texts()[:5] == ["line 77", "line 400", "line 300", "line 0", "line 1"]

@@ -61,7 +61,7 @@ def ours(steps: int, steps_a_frame: int) -> tuple[float, Floats]:
     model.start(0.0, np.array([RESERVOIR_M * weight, FLOW_M3S]))
     model.linear[:], model.quadratic[:] = 0, LOSS_M * weight / FLOW_M3S**2 * LAYOUT.cell_length / LENGTH_M
     model.pressure[:] = (RESERVOIR_M - LOSS_M * LAYOUT.edge_x / LENGTH_M) * weight
-    times = (np.arange(steps_a_frame, steps + 1, steps_a_frame) + 0.5) * LAYOUT.step_s
+    times = (np.arange(steps_a_frame, steps + 1, steps_a_frame, dtype=np.float64) + 0.5) * LAYOUT.step_s
     values = np.tile([RESERVOIR_M * weight, 0.0], (len(times), 1))
     codes, heads = np.zeros(values.shape, dtype=np.int64), np.zeros(len(times))
     started = time.process_time()

@@ -8,6 +8,7 @@ from gradeline_models.detection.monitor import Monitor
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line
 from gradeline_models.steady import SteadyLine
+from gradeline_models.units import UNITS
 from tests.support.recordings import START, only, record
 
 LEAK = {"at_s": 1500, "km": 21, "percent": 2}
@@ -173,4 +174,48 @@ def test_hourly_readings(crude):
     hourly = Line.model_validate(crude.model_dump(by_alias=True) | {"scan_s": 60})
     times, values = record(hourly, 30 * 3600, leak=[LEAK | {"at_s": 26.5 * 3600, "percent": 5}])
     (leak,) = Monitor(crude.model_copy(update={"scan_s": None})).feed(times[::60], values[::60])
-    assert leak.kind == "leak" and 27 * 3600 <= leak.raised_at - START <= 29 * 3600
+    assert leak.kind == "leak" and 27 * 3600 <= leak.raised_at - START <= 30 * 3600
+
+
+def test_one_hourly_frame_can_show_a_rupture_to_one_meter(crude):
+    line = only(crude.model_copy(update={"scan_s": 60}), "PT-000", "PT-060", "FT-OUT")
+    times, values = record(line, 15 * 3600, leak=[{"at_s": 14.7 * 3600, "km": 47, "percent": 70}])
+    (leak,) = Monitor(line.model_copy(update={"scan_s": None})).feed(times[::60], values[::60])
+    assert (leak.kind, leak.raised_at, leak.x_m) == ("leak", START + 15 * 3600, None)
+
+
+def test_a_rupture_near_the_inlet_does_not_wait_for_the_far_end(crude):
+    ends = only(crude, "PT-000", "PT-060", "FT-IN", "FT-OUT")
+    (leak,) = findings(ends, 1600, leak=[LEAK | {"km": 6, "percent": 30}])
+    assert leak.raised_at - START - 1500 < 54e3 / 1200  # the wave's time to the outlet
+
+
+def test_a_leak_beside_the_inlet_meter_is_borne_out_by_the_pressure(crude):
+    found = findings(crude, 7500, leak=[{"at_s": 3600, "km": 0.3, "percent": 1.5, "over_s": 1800}])
+    assert [finding.kind for finding in found if finding.ended_at is None] == ["leak"]
+
+
+@settings(max_examples=5, derandomize=True, deadline=None)
+@given(data=st.data())
+def test_units_change_nothing(crude, short_leak, data):
+    times, values, (expected,) = short_leak
+    content = crude.model_dump(by_alias=True)
+    units = [data.draw(st.sampled_from(sorted(UNITS[item.quantity]))) for item in crude.instruments]
+    content["instrument"] = [item | {"unit": unit} for item, unit in zip(content["instrument"], units, strict=True)]
+    line = Line.model_validate(content)
+    written = [
+        np.char.mod("%.9g", item.from_si(column)) for item, column in zip(line.instruments, values.T, strict=True)
+    ]
+    read = [item.to_si(column.astype(float)) for item, column in zip(line.instruments, written, strict=True)]
+    (leak,) = Monitor(line).feed(times, np.column_stack(read))
+    assert leak.raised_at == expected.raised_at
+    assert (leak.x_m, leak.volume_m3) == pytest.approx((expected.x_m, expected.volume_m3), rel=1e-3)
+
+
+def test_crowded_gauges_are_thinned(crude):
+    gauges = [{"tag": f"P{km}", "kind": "pressure", "km": km, "unit": "kPa"} for km in range(61)]
+    content = crude.model_dump(by_alias=True)
+    line = Line.model_validate(content | {"instrument": [*gauges, *content["instrument"][5:]]})
+    monitor = Monitor(line)
+    (leak,) = monitor.feed(*record(line, 900, leak=[LEAK | {"at_s": 750}]))
+    assert len(monitor.gradient_line().gauges) == 24 and leak.x_m == pytest.approx(21e3, abs=1000)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from gradeline_adapters.line_file import load_line
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line
 from gradeline_models.simulation.assessment import poisson_upper_bound
@@ -41,3 +42,31 @@ def test_a_leak_off_the_line_is_refused(crude):
 
 def test_poisson_bound_matches_the_tables():
     assert [poisson_upper_bound(count) for count in (0, 1)] == pytest.approx([2.996, 4.744], abs=1e-3)
+
+
+def test_an_offtake_takes_its_flow_and_a_batch_arrives_after_one_fill(examples):
+    content = load_line(examples / "batches.toml").model_dump(by_alias=True) | {"scan_s": 60}
+    content["instrument"] = [*content["instrument"], {"tag": "D", "kind": "density", "km": 6, "unit": "kg/m3"}]
+    events = {"batch": [{"at_s": 1, "fluid": "petrol"}], "branch": [{"at_s": 0, "tag": "FT-DEPOT", "percent": 20}]}
+    _, values = record(Line.model_validate(content), 4800, **events, **PERFECT)
+    inflow, outflow, offtake, at_inlet, at_6_km = values[:, 5:].T
+    assert (inflow - outflow)[-1] * 3600 == pytest.approx(120, rel=0.02) and offtake[-1] * 3600 == pytest.approx(120)
+    assert at_inlet[-1] == 750
+    assert inflow[at_6_km > 794].sum() * 60 == pytest.approx(6000 * np.pi * 0.1815**2, rel=0.04)
+
+
+def test_reversed_from_the_start(crude):
+    _, values = record(crude, 200, reversal=[{"at_s": 0}], **PERFECT)
+    assert values[-1, -2:] * 3600 == pytest.approx([-1500, -1500]) and values[-1, 4] > values[-1, 0]
+
+
+@pytest.mark.parametrize(
+    ("events", "message"),
+    [
+        ({"branch": [{"at_s": 0, "tag": "FT-IN", "percent": 5}]}, "no offtake or injection; the line has none"),
+        ({"batch": [{"at_s": 0, "fluid": "jet"}]}, "no fluid jet; it has crude"),
+    ],
+)
+def test_what_the_line_lacks_is_refused(crude, events, message):
+    with pytest.raises(InputError, match=message):
+        record(crude, 10, **events)

@@ -50,7 +50,7 @@ class Calibration:
         self.mean[errors.lag] = 1.0
         self.mean[errors.cooling] = 0.5  # the warmed ground slows cooling to somewhere below the steady heat loss
         self.covariance = np.diag(spread**2)
-        self.covariance[np.ix_(errors.friction, errors.friction)] += 0.2**2
+        self.covariance[np.ix_(errors.friction, errors.friction)] += 0.2**2 * layout.has_meter
         # An error common to all meters cannot be told from friction, so only their differences are learned.
         self.covariance[np.ix_(errors.gain, errors.gain)] -= 0.015**2 / max(len(errors.gain), 1) * 0.999
         self._in_model = np.isin(np.arange(errors.size), [*errors.friction, *errors.offset])
@@ -132,6 +132,8 @@ class Calibration:
     def _hand_over(self) -> None:
         """The model takes over the estimates of flow, friction and offsets."""
         errors, mean, nominal = self._errors, self.mean, self._layout.nominal
+        if not self._layout.has_meter:  # gauges alone cannot tell the whole line's friction from its flow
+            mean[errors.friction] -= np.median(mean[errors.friction])
         friction = mean[errors.friction] = np.minimum(np.maximum(mean[errors.friction], -2.5), 4)
         flow = np.minimum(np.maximum(mean[errors.column], -nominal), nominal)
         self._model.correct(flow, np.exp(friction), errors.across @ mean[errors.offset])
@@ -144,9 +146,10 @@ class Calibration:
         """
         layout, errors, model, contents = self._layout, self._errors, self._model, self._contents
         noise, seconds = self._noise, tick.seconds
-        pressure, inflow, friction = model.node_pressure, model.metered[0].copy(), model.span_friction.ravel()
+        pressure, inflow, friction = model.node_pressure, model.metered[0].copy(), model.span_friction
         rise = pressure - self.last_pressure
-        _hold(self.level_friction, friction, 0.02 * np.abs(friction))
+        band = 0.02 + np.minimum(6 * np.sqrt(noise.gauge[1:] + noise.gauge[:-1]) / (np.abs(friction[0]) + 1), 0.3)
+        _hold(self.level_friction, friction.ravel(), (band * np.abs(friction)).ravel())
         loss, slope = self.level_friction.reshape(2, -1)
         # Friction can be learned only from a flow that has held for the tick; otherwise the flow is just less sure.
         flow = np.abs(model.span_flow)
@@ -201,14 +204,14 @@ class Calibration:
         return np.asarray(balanced @ noise @ balanced.T + (3e-4 * layout.nominal) ** 2 * np.outer(share, share))
 
     def _rows(self, tick: Tick, live: Flags) -> Flags:
-        """The residuals that mean something. Without both meters it takes three instruments, and a flowing line."""
+        """The residuals that count. Without both meters it takes three instruments, and a full, flowing line."""
         layout = self._layout
         rows = np.ones(layout.nodes, dtype=bool)
         inlet, outlet = (column >= 0 and tick.complete[column] == 1 for column in layout.end_meters)
-        if inlet and outlet:
-            return rows
+        if inlet and outlet:  # at rest, it takes a gauge to see liquid leave
+            return rows if live.any() or np.abs(self._model.metered[0]).max() > 0.15 * layout.nominal else ~rows
         gauges = np.flatnonzero(live & self.last_live)
-        if len(gauges) + inlet + outlet < 3:
+        if len(gauges) + inlet + outlet < 3 or self._slack.is_present:
             return ~rows
         # Nothing is known of the flow beyond the last gauge before an end without a meter.
         rows[: gauges[0] + 1], rows[gauges[-1] :] = inlet, outlet

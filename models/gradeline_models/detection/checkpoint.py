@@ -1,7 +1,8 @@
-"""The saved form of a monitor: a NumPy archive of named arrays, with one JSON document among them."""
+"""The saved form of a monitor: a zip of a JSON document, and of the arrays that it lists, end to end."""
 
 import io
 import json
+import math
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -16,21 +17,28 @@ FORMAT = 1
 
 def pack(parts: Mapping[str, Any], document: dict[str, Any]) -> bytes:
     """Each part names the attributes to keep in its STATE."""
-    arrays = {f"{name}.{key}": getattr(part, key) for name, part in parts.items() for key in part.STATE}
+    arrays = {f"{name}.{key}": np.asarray(getattr(part, key)) for name, part in parts.items() for key in part.STATE}
+    shapes = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
     buffer = io.BytesIO()
-    np.savez(buffer, document=np.frombuffer(json.dumps({"format": FORMAT, **document}).encode(), np.uint8), **arrays)
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr(zipfile.ZipInfo("document"), json.dumps({"format": FORMAT, "arrays": shapes, **document}))
+        archive.writestr(zipfile.ZipInfo("arrays"), b"".join(array.tobytes() for array in arrays.values()))
     return buffer.getvalue()
 
 
 def unpack(saved: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
     try:
-        with np.load(io.BytesIO(saved)) as archive:
-            arrays = dict(archive)
-        document = json.loads(arrays.pop("document").tobytes())
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        with zipfile.ZipFile(io.BytesIO(saved)) as archive:
+            document = json.loads(archive.read("document"))
+            content = archive.read("arrays") if document["format"] <= FORMAT else None
+    except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"the checkpoint is damaged: {error}") from error
-    if document["format"] > FORMAT:
+    if content is None:
         raise InputError(f"the checkpoint has format {document['format']}, from a newer Gradeline; upgrade to open it")
+    arrays, offset = {}, 0
+    for name, (dtype, shape) in document["arrays"].items():
+        arrays[name] = np.frombuffer(content, dtype, math.prod(shape), offset).reshape(shape).copy()
+        offset += arrays[name].nbytes
     return document, arrays
 
 

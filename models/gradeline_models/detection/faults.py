@@ -69,7 +69,7 @@ class Faults:
         self.astray[:, verdict.rival.column] = 0
         self._calibration.revert(self._bank.before[verdict.slot])
 
-    def accept(self, verdict: Verdict, tick: Tick) -> None:
+    def accept(self, verdict: Verdict, tick: Tick, may_be_slack: bool) -> None:
         assert verdict.rival
         index = self._bank.rivals.index(verdict.rival)
         unlearned, amount, variance = self._bank.estimate(verdict.slot, verdict.hypothesis)
@@ -78,7 +78,7 @@ class Faults:
         shift = next((shift for shift in self.shifts if shift.rival == index), None)
         if shift is None:
             # In a hard transient it is more likely the model that has erred, and friction also moves by itself.
-            flowing, stirred = self._model.is_flowing, not self._noise.is_calm
+            flowing, stirred = self._model.is_flowing, may_be_slack or not self._noise.is_calm
             like_a_valve = flowing and not self._bank.is_ramp[verdict.slot] and amount > _WORTH_TELLING["restriction"]
             slight = verdict.score < (_SURE * (not self._bank.is_ramp[verdict.slot]) if flowing else 3 * _SURE)
             if stirred or slight or (verdict.rival.cause == "restriction" and not like_a_valve):
@@ -92,7 +92,9 @@ class Faults:
 
     def follow(self, tick: Tick) -> None:
         layout = self._layout
-        self.spikes = self.spikes * np.exp(-tick.seconds / HOUR_S) + (tick.codes == SPIKE) * self._noise.is_calm
+        self.spikes = self.spikes * np.exp(-tick.seconds / HOUR_S) + (tick.codes == SPIKE) * (
+            self._noise.is_calm and self._model.is_flowing
+        )
         self.states = [
             "frozen" if code == FROZEN else "missing" if math.isnan(value) else "spiking" if spikes > 2.5 else "good"
             for code, value, spikes in zip(tick.codes.tolist(), tick.values.tolist(), self.spikes.tolist(), strict=True)
@@ -141,7 +143,7 @@ class Faults:
         if now - condition.since < _PERSISTS_S:
             return
         if holds and condition.number is None and not condition.accepted:
-            condition.number = self._ledger.add(kind, summary, tag)
+            condition.number = self._ledger.add(kind, summary, tag, condition.since)
         elif not holds:
             if condition.number is not None:
                 self._ledger.end(condition.number)

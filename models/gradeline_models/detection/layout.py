@@ -62,7 +62,10 @@ class Layout:
         self.span_inertia = self.by_span(self.cell_impedance * self.step_s)
         self.node_capacity = self.to_nodes(self.span_capacity)
         self.node_impedance = self.cell_impedance[np.minimum(self.node_edge, len(self.cell_x) - 1)]
+        friction = np.concatenate([[0.0], np.cumsum(self.cell_length * self.cell_bore**-4.75)])
+        self._edge_node = np.interp(friction, friction[self.node_edge], np.arange(self.nodes))
         self.end_meters = self._end_meters()
+        self.has_meter = max(self.end_meters) >= 0
         self.branches = [
             column for column, item in enumerate(line.instruments) if item.kind in ("offtake", "injection")
         ]
@@ -84,9 +87,8 @@ class Layout:
 
     def lever(self, x: Floats) -> Floats:
         """How a withdrawal at each x divides between the nodes: (len(x), nodes), by shares of friction."""
-        friction = np.concatenate([[0.0], np.cumsum(self.cell_length * self.cell_bore**-4.75)])
-        at = np.interp(x, self.edge_x, friction)
-        return np.array([np.interp(at, friction[self.node_edge], unit) for unit in np.eye(self.nodes)]).T
+        at = np.interp(x, self.edge_x, self._edge_node)
+        return np.asarray(np.maximum(1 - np.abs(at[:, None] - np.arange(self.nodes)), 0))
 
     def span_at(self, x: float) -> int:
         return int(np.clip(np.searchsorted(self.node_x, x) - 1, 0, self.spans - 1))

@@ -13,9 +13,10 @@ class Ledger:
         self.now = 0.0  # time of the newest frame needed so far
         self._changed: dict[int, Finding] = {}
 
-    def add(self, kind: Kind, summary: str, tag: str | None = None) -> int:
+    def add(self, kind: Kind, summary: str, tag: str | None = None, onset_at: float | None = None) -> int:
         self.count += 1
-        self.open[self.count] = self._changed[self.count] = Finding(self.count, kind, self.now, summary, tag=tag)
+        finding = Finding(self.count, kind, self.now, summary, tag=tag, onset_at=onset_at)
+        self.open[self.count] = self._changed[self.count] = finding
         return self.count
 
     def revise(self, number: int, **changes: Any) -> None:

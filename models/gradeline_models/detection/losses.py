@@ -1,6 +1,7 @@
 """Follows each loss from its alarm to its end: rate, volume, place, and whether it is a leak or a tap."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Loss:
     base: list[float]  # what each node's loss held before this one opened
     onset: float
     x: float
-    score: float
+    score: float  # 0 if it was raised from one frame of a slow scan
     before: list[float]  # mean readings before the onset
     volume: float
     pressure: float
@@ -65,7 +66,6 @@ class Losses:
         self.open: list[Loss] = []
         self.earlier_x = np.zeros(0)  # places of taps that have closed
         self._grid = np.linspace(0, layout.length, 2001)
-        self._levers = layout.lever(self._grid)
 
     def may_fall(self, places: Floats) -> Flags:
         if not self.open:
@@ -143,7 +143,7 @@ class Losses:
         calibration.mean[states] = base + shares * change
         loss.usual_rate *= change
         direction = np.zeros(self._errors.size)
-        direction[states] = self._levers[round(loss.x / self._grid[1]), loss.nodes]
+        direction[states] = self._layout.lever(np.array([loss.x]))[0, loss.nodes]
         wander = 0.2 * np.sqrt(tick.seconds / HOUR_S) + abs(change - 1)
         calibration.loosen(direction, max(loss.rate, loss.usual_rate) * wander)
 
@@ -182,8 +182,9 @@ class Losses:
     def _place(self, loss: Loss, tick: Tick, shares: Floats) -> None:
         """Fuse the lever rule with the wave timing, and take the middle 90 % of the result."""
         layout, states = self._layout, self._errors.loss[loss.nodes]
-        inside = self._levers[:, loss.nodes].sum(axis=1) > 0.999
-        x, levers = self._grid[inside], self._levers[inside][:, loss.nodes]
+        levers = layout.lever(self._grid)[:, loss.nodes]
+        inside = levers.sum(axis=1) > 0.999
+        x, levers = self._grid[inside], levers[inside]
         # Friction is not linear in flow, so a large loss divides a little unevenly.
         flow = self._model.span_flow[layout.span_at(loss.x)]
         if abs(flow) > loss.rate:
@@ -208,14 +209,17 @@ class Losses:
     def _time_waves(self, loss: Loss, tick: Tick) -> list[float]:
         layout, calibration = self._layout, self._calibration
         nodes = np.flatnonzero(calibration.last_live & calibration.rows)
-        before, after = nodes[layout.node_x[nodes] <= loss.x], nodes[layout.node_x[nodes] > loss.x]
-        if not len(before) or not len(after) or tick.scan_s > layout.span_travel.min():
+        if tick.scan_s > layout.span_travel.min():
             return []
-        span = layout.span_at(loss.x)
-        damping = float(self._model.span_friction[1, span] / layout.span_inertia[span])
-        fit = fit_waves(layout, self._model, before[-1], after[0], loss.onset, damping, tick.scan_s)
-        if fit is None or fit.spread > 0.2 * (layout.node_x[after[0]] - layout.node_x[before[-1]]):
+        fits = []
+        for first, last in pairwise(nodes.tolist()):
+            start, end = layout.node_x[[first, last]]
+            if abs(loss.x - (start + end) / 2) <= 0.75 * (end - start):  # near a gauge, it may lie on either side
+                fit = fit_waves(layout, self._model, first, last, loss.onset, tick.scan_s)
+                fits += [fit] if fit and fit.spread < 0.2 * (end - start) else []
+        if not fits:
             return []
+        fit = max(fits, key=lambda fit: fit.gain)
         return [fit.x, fit.spread, fit.opening_s]
 
     def _report(self, loss: Loss, closed: bool) -> None:
@@ -229,6 +233,8 @@ class Losses:
         says = (
             f"A loss stood {loss.score:.0f} standard deviations above this line's noise, and no one fault explains it."
         )
+        if not loss.score:
+            says = "Between two readings every pressure fell, and far more flows into the line than out of it."
         evidence = [Evidence("transient model", says, x, rate)]
         if not placed:
             evidence.append(Evidence("place", "The instruments are too few, or the data too coarse, to place it."))

@@ -39,6 +39,7 @@ from gradeline_models.line import Line
 from gradeline_models.units import GRAVITY
 
 _GAP_SCANS = 5
+_UNKNOWING_TICKS = 5
 _RESTART_ERROR = 0.05  # of the nominal flow
 _SHORTEST_GAP_S, _LONGEST_GAP_S = 30.0, 6 * 3600.0
 _BLIND = "Leaks cannot be detected: too few instruments are reporting for this state of flow."
@@ -229,12 +230,16 @@ class Monitor:
         self._contents.advance(tick.values, model.entering, tick.seconds)
         before = calibration.mean.copy()
         self._bank.step(tick.time, tick.seconds, calibration.step(tick), before)
+        if calibration.ticks <= _UNKNOWING_TICKS:  # so early, any cause at all fits
+            self._bank.clear()
         self._history.add(tick, self._noise.is_calm)
         if verdict := self._judge.weigh(tick, self._losses.may_fall(self._bank.places), self._faults.shifted):
             self._accept(verdict, tick)
         if self._doubts.follow(tick, self._noise.is_calm):
             self._bank.clear()
-        self._state = self._line_state()
+        was_seeing, self._state = self._state != "blind", self._line_state()
+        if was_seeing and self._state == "blind":  # the last of the evidence came from a line going out of sight
+            self._bank.clear()
         is_slack = self._slack.is_present
         self._losses.follow(tick, self._state == "steady" and not is_slack)
         self._faults.follow(tick)
@@ -252,7 +257,7 @@ class Monitor:
         elif verdict.rival:
             if verdict.tie and verdict.rival.cause == "meter":
                 self._doubts.note(verdict, verdict.tie, tick.time)
-            self._faults.accept(verdict, tick)
+            self._faults.accept(verdict, tick, bool(self._slack.unrest.any()))
         else:
             self._losses.accept(verdict, self._bank, tick)
         self._bank.clear()

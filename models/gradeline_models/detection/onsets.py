@@ -35,7 +35,7 @@ class OnsetBank:
     Each keeps what the filter has not yet learned of every cause, so learning cannot hide a leak from it.
     """
 
-    STATE = ("born", "unlearned", "match", "weight", "scores", "before", "spent", "now")
+    STATE = ("born", "unlearned", "match", "weight", "peak", "scores", "before", "spent", "now")
 
     def __init__(self, layout: Layout, errors: ErrorModel) -> None:
         per_span = max(_PLACES // layout.spans, 4)
@@ -76,6 +76,7 @@ class OnsetBank:
         self.unlearned: Singles = np.zeros((errors.size, self._basis.shape[1], len(self.born)), dtype=np.float32)
         self.match = np.zeros((len(self._mix), len(self.born)))
         self.weight = np.zeros_like(self.match)
+        self.peak = np.zeros_like(self.match)  # the most that one tick has added to the match
         self.scores = np.zeros_like(self.match)  # in standard deviations: (hypotheses, onsets)
         self.before = np.zeros((len(self.born), errors.size))
         self.spent = np.zeros((2, len(self.born)))  # the squared surprise since each onset, and its degrees of freedom
@@ -96,8 +97,8 @@ class OnsetBank:
         self.spent[1] += innovation.rows
         growth[opened[0]], self.before[opened] = 1, mean
         _step(
-            self.unlearned, self.match, self.weight, self.scores, growth, self._basis, self._at_once, self._mix,
-            self._prior, innovation, seconds,
+            self.unlearned, self.match, self.weight, self.peak, self.scores, growth, self._basis, self._at_once,
+            self._mix, self._prior, innovation, seconds,
         )  # fmt: skip
 
     def misfit(self) -> Floats:
@@ -125,6 +126,7 @@ class OnsetBank:
     def _open(self, onset: float, first: int, end: int) -> int:
         slot = _spare(self.born, self.scores, self.now, first, end, len(self.places))
         self.born[slot], self.unlearned[:, :, slot], self.match[:, slot], self.weight[:, slot] = onset, 0, 0, 0
+        self.peak[:, slot] = 0
         return slot
 
 
@@ -157,8 +159,8 @@ def _spare(born: Floats, scores: Floats, now: float, first: int, end: int, place
 
 @kernel
 def _step(
-    unlearned: Singles, match: Floats, weight: Floats, scores: Floats, growth: Floats, basis: Floats, at_once: Floats,
-    mix: Floats, prior: Floats, innovation: Innovation, seconds: float,
+    unlearned: Singles, match: Floats, weight: Floats, peak: Floats, scores: Floats, growth: Floats, basis: Floats,
+    at_once: Floats, mix: Floats, prior: Floats, innovation: Innovation, seconds: float,
 ) -> None:  # fmt: skip
     size, causes, onsets = unlearned.shape
     nodes, flat = len(at_once), unlearned.reshape(size, causes * onsets)
@@ -174,13 +176,18 @@ def _step(
             for slot in range(onsets):
                 by_cause[cause, row * onsets + slot] = white[row, cause * onsets + slot]
     add_product(mixed, mix, by_cause)
+    added = np.zeros(onsets)
     for hypothesis in range(len(mix)):
+        for slot in range(onsets):
+            added[slot] = 0
         for row in range(nodes):
             surprise, shapes = innovation.surprise[row], mixed[hypothesis, row * onsets :]
             for slot in range(onsets):
-                match[hypothesis, slot] += surprise * shapes[slot]
+                added[slot] += surprise * shapes[slot]
                 weight[hypothesis, slot] += np.float64(shapes[slot]) ** 2
         for slot in range(onsets):
+            match[hypothesis, slot] += added[slot]
+            peak[hypothesis, slot] = max(peak[hypothesis, slot], added[slot])
             scores[hypothesis, slot] = match[hypothesis, slot] / np.sqrt(weight[hypothesis, slot] + prior[hypothesis])
 
     add_product(flat, -innovation.gain, white)

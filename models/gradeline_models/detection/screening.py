@@ -11,6 +11,7 @@ _SPIKE_SCATTERS = 10.0
 _FROZEN_SURPRISE = 25.0  # a run of equal readings is frozen when its chance is below exp(−25)
 _SPIKE_WAIT_S = 30.0  # on slower scans, waiting a frame to see whether a jump was a spike costs too much
 _MEMORY_FRAMES = 1000
+_NEVER_MOVED_FRAMES = 100
 
 
 class Screen:
@@ -69,11 +70,13 @@ def _take(stats: Floats, column: int, value: float, can_freeze: bool) -> int:
     frozen_after = max(_FROZEN_SURPRISE / -np.log(repeat_chance), 3 * stats[_LONGEST_RUN, column])
     # A coarse reading may rest for as long as the line is steady, so the others must have moved without it.
     is_fine = repeat_chance < 0.65 and stats[_LONGEST_RUN, column] < 12
+    is_fine &= seen >= _NEVER_MOVED_FRAMES or stats[_SCATTER, column] > 2 * stats[_QUANTUM, column]
     is_frozen = seen >= 10 and run >= frozen_after and (is_fine or stats[_SLEPT_THROUGH, column] >= 4)
+    is_frozen |= seen == 0 and run >= _NEVER_MOVED_FRAMES and stats[_SLEPT_THROUGH, column] >= 8
     if move == 0:
         stats[_RUN, column] += 1
         return FROZEN if is_frozen else GOOD
-    if is_frozen:
+    if is_frozen and seen:  # a first run that does end was only a rest
         run = 0
     stats[_RUN, column] = stats[_SLEPT_THROUGH, column] = 0
     if seen >= 10 and not abs(value - stats[_ANCHOR, column]) < _SPIKE_SCATTERS * _grain(stats, column):

@@ -8,6 +8,8 @@ from gradeline_models.detection.transient import Tick, TransientModel
 from gradeline_models.units import ATMOSPHERE_PA
 
 _NEAR_BOILING_PA = 200e3
+_CREST_DOUBT_PA = 40e3  # how wrong the pressure modelled at a crest may be
+_FIRST_UNREST = 0.03  # of the nominal flow
 _QUICK_S, _SLOW_S, _UNREST_S = 30.0, 200.0, 600.0
 _FILL_POWER = 0.4  # a part-full pipe fills to about this power of the friction gradient over the slope
 
@@ -48,6 +50,9 @@ class Slack:
         growth = (self.quick - self.slow) / max(_SLOW_S, seconds)
         self.slow = self.slow + growth * seconds
         self.unrest = np.maximum(self.unrest * np.exp(-seconds / _UNREST_S), np.abs(growth))
+        # The column parts well before the level below it can be seen to fall.
+        may_part = np.minimum.reduceat(model.pressure[1:], layout.node_edge[:-1]) < self._boiling + _CREST_DOUBT_PA
+        self.unrest = np.maximum(self.unrest, (may_part & (self.slow < 1)) * _FIRST_UNREST * layout.nominal)
         gone = (volume == 0) & (self.unrest < 1e-3 * layout.nominal)
         self.quick[gone] = self.slow[gone] = self.unrest[gone] = 0
         if gone.all():

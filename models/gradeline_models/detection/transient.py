@@ -226,10 +226,9 @@ def _shift_flows(entering: Floats, leaving: Floats, change: Floats, node_edge: I
             mean += flow / (last - first)
             moment += flow * (i - middle)
             inertia += (i - middle) ** 2
-        for i in range(first, last):
-            ripple = (entering[i] + leaving[i]) / 2 - mean - (i - middle) * moment / inertia
-            entering[i] += change[span] - damping * ripple
-            leaving[i] += change[span] - damping * ripple
+        for i in range(first, last):  # each edge by its own flow: a mean of two would feed the shortest waves
+            entering[i] += change[span] - damping * (entering[i] - mean - (i - 0.5 - middle) * moment / inertia)
+            leaving[i] += change[span] - damping * (leaving[i] - mean - (i + 0.5 - middle) * moment / inertia)
 
 
 @kernel

@@ -22,8 +22,10 @@ _LEARNING_S = 600.0
 _LEARNING_TICKS = 12
 MARGIN = 13.0  # twice the log likelihood ratio by which a leak must beat every rival
 _MISFIT = 0.02  # a large event fits no shape exactly, so the margin grows with it
-_SMALLEST_LEAK = 5e-4
+_SMALLEST_LEAK = 8e-4  # of the nominal flow
 _RUPTURE = 0.1  # of the nominal flow
+_METER_CUT_OFF = 0.02  # of the nominal flow
+_AT_THE_OUTLET = 0.98  # of the length
 _SHORTEST_RAMP_S = 240.0
 _TIE_S = 900.0
 _BEYOND_CORRECTING = {"gauge": 300e3, "meter": 0.12}  # Pa, or a share
@@ -49,7 +51,9 @@ class Judge:
         self._bank, self._thresholds, self._witnesses = bank, thresholds, witnesses
         self._slack = slack
         self._is_instrument = np.array([rival.column >= 0 for rival in bank.rivals])
-        self._can_happen = self._is_instrument | [rival.cause != "gauge" for rival in bank.rivals]
+        self._can_happen = self._is_instrument | [
+            rival.cause == "restriction" or (rival.cause == "fluid" and layout.has_meter) for rival in bank.rivals
+        ]
         self.watched_s = 0.0
         self.pending = np.array([-1.0, 0, 0])  # a rival that ties with a leak: which, for how long, how large
 
@@ -63,11 +67,19 @@ class Judge:
         `shifted` gives how far a rival that has won before now stands from where it began.
         """
         bank, places = self._bank, len(self._bank.places)
-        if self._calibration.rows.any():
-            self.watched_s += tick.seconds
-            self._thresholds.learn(tick.seconds)
+        if not self._calibration.rows.any():
+            return None
+        self.watched_s += tick.seconds
+        self._thresholds.learn(tick.seconds)
+        if self._calibration.ticks < _LEARNING_TICKS:
+            return None
+        if self._witnesses.saw_emptying(tick) and not may_fall.any():
+            slot = int(np.where(bank.is_ramp, -np.inf, np.nan_to_num(bank.born, nan=-np.inf)).argmax())
+            place = int(bank.scores[:places, slot].argmax())
+            if bank.scores[place, slot] > 0:
+                return Verdict(slot, place, 0.0, None)
         scores = bank.scores / self._widening()
-        if np.abs(scores).max() < _THRESHOLD or self._calibration.ticks < _LEARNING_TICKS:
+        if np.abs(scores).max() < _THRESHOLD:
             self.pending[0] = -1
             return None
         ages = np.nan_to_num(tick.time - bank.born)
@@ -80,17 +92,15 @@ class Judge:
         place, slot = (int(i) for i in np.unravel_index(leak_scores.argmax(), leak_scores.shape))
         leak = Verdict(slot, place, max(float(leak_scores[place, slot]), 0), None)
         rivals = np.abs(scores[places:]).max(axis=1)
-        best = int(rivals.argmax())
-        rival = Verdict(
-            int(np.abs(scores[places + best]).argmax()), places + best, float(rivals[best]), bank.rivals[best]
-        )
+        best, best_slot = self._likeliest(tick, np.abs(scores[places:]))
+        rival = Verdict(best_slot, places + best, float(rivals[best]), bank.rivals[best])
         if lone := self._lone_failure(tick, leak, np.abs(scores[places:])):
             return lone if self._has_spread(ages[lone.slot], tick) else None
         amount = bank.estimate(rival.slot, rival.hypothesis)[1]
         # An instrument that went wrong is far more likely to come right than a leak is to open beside it.
         recovers = abs(shifted(best) + amount) < 0.5 * abs(amount) and leak.score**2 < rival.score**2 + 2 * MARGIN
         if not recovers and self._is_leak(tick, leak, rivals, bool(may_fall[place])):
-            return leak
+            return self._sleeping_meter(tick, leak, leak_scores[:, slot]) or leak
         if rival.score < _THRESHOLD or not self._has_spread(ages[rival.slot], tick):
             return None
         is_large = self._is_gross(best, amount) or (not self._is_instrument[best] and abs(amount) > 0.5)
@@ -133,6 +143,13 @@ class Judge:
             return True
         if tick.time - onset <= bank.heard_after[leak.hypothesis] + 0.9 * tick.seconds:
             return False
+        at = leak.hypothesis, leak.slot
+        if rate > 0 and leak.score * (1 - bank.peak[at] / bank.match[at]) < _THRESHOLD / 2:  # it rests on one tick
+            return False
+        # Without a balance, only the model's friction stands between a transient and a false alarm.
+        is_balanced = self._calibration.rows.all() and self._calibration.last_live.any()
+        if not (is_balanced or self._noise.is_calm or self._witnesses.was_calm(onset, tick)):
+            return False
         # A stopped line sloshes, so a modest leak must outlast a few swings.
         is_brief = tick.time - onset < 6 * self._layout.node_travel[-1]
         if is_brief and not self._model.is_flowing and leak.score < 3 * _THRESHOLD:
@@ -145,6 +162,20 @@ class Judge:
             for close in np.flatnonzero(leads < MARGIN)
         )
 
+    def _likeliest(self, tick: Tick, scores: Floats) -> tuple[int, int]:
+        """The best rival and its onset. Of several that fit alike, a gauge is to blame if its own reading moved."""
+        bank, slots, best = self._bank, scores.argmax(axis=1), scores.max(axis=1)
+        alike = [int(i) for i in np.argsort(-best) if best[i] ** 2 > best.max() ** 2 - MARGIN / 2]
+        others = [index for index in alike if bank.rivals[index].cause != "gauge"]
+        for index in alike if best.max() > _THRESHOLD else []:
+            if bank.rivals[index].cause == "gauge":
+                amount = bank.estimate(slots[index], len(bank.places) + index)[1]
+                moved = self._witnesses.moved(float(bank.born[slots[index]]), tick)[bank.rivals[index].column]
+                if 0.6 < moved / amount < 1.6:
+                    return index, int(slots[index])
+        index = (others or alike)[0]
+        return index, int(slots[index])
+
     def _lone_failure(self, tick: Tick, leak: Verdict, rivals: Floats) -> Verdict | None:
         """One reading has gone far astray. That is too large for the linear model to fit, but nothing else moved."""
         bank = self._bank
@@ -156,6 +187,19 @@ class Judge:
         if not self._witnesses.saw_nothing(rival.column, float(bank.born[slot]), rate, tick):
             return None
         return Verdict(slot, hypothesis, score, rival, gross=True)
+
+    def _sleeping_meter(self, tick: Tick, leak: Verdict, by_place: Floats) -> Verdict | None:
+        """Much leaves at the very outlet, past a meter that reads nothing: it has slept through a start."""
+        layout, bank = self._layout, self._bank
+        share, rate = bank.places[leak.hypothesis] / layout.node_x[-1], bank.estimate(leak.slot, leak.hypothesis)[1]
+        column = layout.end_meters[1]
+        is_placed = leak.score**2 - by_place[len(by_place) // 2] ** 2 > MARGIN
+        if column < 0 or share < _AT_THE_OUTLET or not is_placed:
+            return None
+        if not abs(tick.values[column]) < _METER_CUT_OFF * layout.nominal < rate:
+            return None
+        index = [rival.column for rival in bank.rivals].index(column)
+        return Verdict(leak.slot, len(bank.places) + index, leak.score, bank.rivals[index], gross=True)
 
     def _is_gross(self, rival: int, amount: float) -> bool:
         """A branch's meter is never left out, since the model has no flow of its own to put in its place."""

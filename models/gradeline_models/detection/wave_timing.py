@@ -5,78 +5,94 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gradeline_models.arrays import Floats
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.transient import TransientModel
 
 _OPENINGS_S = (1.0, 2.5, 5.0, 10.0, 25.0, 60.0, 150.0)
-_SHARES = np.linspace(0, 1, 201)
+_PIECES = 160
 _SLOW_REMOVED = 0.5
 _METER_LAG_S = 1.2  # a usual damping, less the part of the front that the gauge carries
 
-Waves = NDArray[np.complexfloating]
+Spectrum = NDArray[np.complexfloating]
 
 
 class WaveFit(NamedTuple):
     x: float
     spread: float
     opening_s: float
+    gain: float  # how much better it fits than a leak at either gauge
 
 
 def fit_waves(
-    layout: Layout, model: TransientModel, first: int, last: int, onset: float, damping: float, scan_s: float
+    layout: Layout, model: TransientModel, first: int, last: int, onset: float, scan_s: float
 ) -> WaveFit | None:
     """Fit the residuals of two nodes with the fronts of a leak between them, reflections included."""
-    travel = float(layout.node_travel[last] - layout.node_travel[first])
+    travels = np.linspace(layout.node_travel[first], layout.node_travel[last], _PIECES + 1)
+    travel, step = float(travels[-1] - travels[0]), layout.step_s
     reach = travel + 4 * scan_s + 30
-    trace = np.column_stack([model.trace_time, model.trace])[np.argsort(model.trace_time)]
-    if trace[0, 0] > onset - reach - 10:
-        return None
-    trace = trace[(trace[:, 0] > onset - reach - 60) & (trace[:, 0] < onset + reach + travel)]
-    series = trace[:, [first + 1, last + 1]].T
-    quiet = series[:, trace[:, 0] < onset - reach]
-    if quiet.shape[1] < 10 or quiet.std(axis=1).min() == 0:
+    order = np.argsort(model.trace_time)
+    since = model.trace_time[order] - onset
+    inside = (since > -reach - 60) & (since < reach + travel)
+    since, series = since[inside], model.trace[order[inside]][:, [first, last]].T.astype(np.float64)
+    count, quiet = len(since), np.count_nonzero(since < -reach)
+    if quiet < max(10, 10 / step) or series[:, :quiet].std(axis=1).min() == 0:
         return None
     # Slow changes are the noisiest, and the lever rule has them already, so they are played down.
-    count, step, slow_s = len(trace), layout.step_s, max(travel / 3, 6.0, 2 * scan_s)
-    series = series - quiet.mean(axis=1, keepdims=True)
-    slow = np.exp(-np.arange(count) * step / slow_s) * -np.expm1(-step / slow_s) * -_SLOW_REMOVED
-    slow[0] += 1
-    series = np.array([np.convolve(side, slow)[:count] for side in series])
-    noise = series[:, : quiet.shape[1]].std(axis=1)
+    fade = step / max(travel / 3, 6.0, 2 * scan_s)
+    sharpen = (np.arange(count) == 0) + _SLOW_REMOVED * np.expm1(-fade) * np.exp(-np.arange(count) * fade)
+    series = np.array([np.convolve(side - side[:quiet].mean(), sharpen)[:count] for side in series])
+    noise = series[:, :quiet].std(axis=1)
     series /= noise[:, None]
-    starts = np.flatnonzero(np.abs(trace[:, 0] - onset) <= reach)
-    spectra = np.fft.rfft(series, 2 * count)
+
     # Shapes come from their Laplace transforms, along a line far enough right that nothing wraps around.
-    fading = 3 / (count * step)
-    s = fading + 2j * np.pi * np.fft.rfftfreq(2 * count, step)
-    reaching = _reaching(s, travel, damping)
-    blurred = np.exp(-0.1 * (s.imag * max(scan_s, step)) ** 2) / (s * step)
-    unfading = np.exp(fading * step * np.arange(count))
-    blurred *= np.fft.rfft(slow / unfading, 2 * count)
-    gains = np.zeros((len(_OPENINGS_S), len(_SHARES), len(starts)))
-    for index, opening in enumerate(_OPENINGS_S):
-        match, weight = np.zeros(gains.shape[1:]), np.zeros(gains.shape[1:])
-        for side, node in enumerate((first, last)):
-            lag_s = _METER_LAG_S - scan_s / 2 if node in (0, layout.spans) else 0.0
-            lag = 1 / (1 + s * max(lag_s, 0)) * np.exp(-s * (min(lag_s, 0) + 2 * max(scan_s, step)))
-            source = -np.expm1(-s * opening) / (s * opening) * blurred * lag / noise[side]
-            shapes = np.fft.irfft((reaching[::-1] if side else reaching) * source)[:, :count] * unfading
-            match += np.fft.irfft(spectra[side] * np.fft.rfft(shapes, 2 * count).conj())[:, starts]
-            weight += np.cumsum(shapes**2, axis=1)[:, count - 1 - starts]
-        gains[index] = np.maximum(match, 0) ** 2 / (weight + 1e-9 * weight.max())
-    best = np.unravel_index(gains.argmax(), gains.shape)
+    s = 3 / (count * step) + 2j * np.pi * np.fft.rfftfreq(2 * count, step)
+    unfading, blur_s = np.exp(3 * np.arange(count) / count), max(scan_s, step)
+    sampled = np.exp(-0.1 * (s.imag * blur_s) ** 2 - 2 * s * blur_s) * np.fft.rfft(sharpen / unfading, 2 * count)
+    starts = np.flatnonzero(np.abs(since) <= reach)
+    match, weight = np.zeros((2, len(_OPENINGS_S), _PIECES + 1, len(starts)))
+    for side, (node, reaching) in enumerate(zip((first, last), _reaching(layout, model, travels, s), strict=True)):
+        lag_s = _METER_LAG_S - scan_s / 2 if node in (0, layout.spans) else 0.0
+        seen = reaching * sampled * np.exp(-s * min(lag_s, 0)) / (1 + s * max(lag_s, 0)) / (s * step * noise[side])
+        spectrum = np.fft.rfft(series[side], 2 * count)
+        for index, opening in enumerate(_OPENINGS_S):
+            shapes = np.fft.irfft(seen * (-np.expm1(-s * opening) / (s * opening)))[:, :count] * unfading
+            match[index] += np.fft.irfft(spectrum * np.fft.rfft(shapes, 2 * count).conj())[:, starts]
+            weight[index] += np.cumsum(shapes**2, axis=1)[:, count - 1 - starts]
+    gains = np.maximum(match, 0) ** 2 / (weight + 1e-9 * weight.max())
     misfit = max((np.square(series).sum() - gains.max()) / series.size, 1)
     # Neighbouring steps share their readings, and the shape is approximate.
-    likelihood = np.exp((gains - gains.max()) / (2 * misfit * 3 * max(scan_s / step, 1))).sum(axis=(0, 2))
-    x = np.interp(layout.node_travel[first] + _SHARES * travel, layout.edge_travel, layout.edge_x)
+    likelihood = np.exp((gains - gains.max()) / (2 * misfit * 2.5 * blur_s / step)).sum(axis=(0, 2))
+    x = np.interp(travels, layout.edge_travel, layout.edge_x)
     centre, length = float(np.average(x, weights=likelihood)), x[-1] - x[0]
-    one_meter = (first == 0) != (last == layout.spans)  # a meter's damping delays its front
-    timing = np.hypot(0.3 * scan_s + 0.3 * step, 2.0 if one_meter else 0.2) * length / travel / 2
+    one_meter = (first == 0) != (last == layout.spans)  # its damping is only guessed
+    timing = np.hypot(0.3 * scan_s + 0.3 * step, 1.5 if one_meter else 0.2) * length / travel / 2
     spread = np.sqrt(np.average((x - centre) ** 2, weights=likelihood) + timing**2 + (0.025 * (centre - x.mean())) ** 2)
-    return WaveFit(centre, float(spread), _OPENINGS_S[best[0]])
+    return WaveFit(
+        centre,
+        float(spread),
+        _OPENINGS_S[gains.max(axis=(1, 2)).argmax()],
+        float(gains.max() - gains[:, [0, -1]].max()) / misfit,
+    )
 
 
-def _reaching(s: Waves, travel: float, damping: float) -> Waves:
-    """How much of a leak at each share of the span shows at its inlet: the telegraph equation between held ends."""
-    length, share = travel * np.sqrt(s * (s + damping)), _SHARES[:, None]
-    return np.asarray((np.exp(-length * share) - np.exp(-length * (2 - share))) / -np.expm1(-2 * length))
+def _reaching(layout: Layout, model: TransientModel, travels: Floats, s: Spectrum) -> tuple[Spectrum, Spectrum]:
+    """How much of a leak at each place shows at either end, by the telegraph equation with both pressures held.
+
+    By reciprocity, that is the pressure there for a unit pressure at this end and none at the other.
+    """
+    cells = np.searchsorted(layout.edge_travel, (travels[1:] + travels[:-1]) / 2) - 1
+    impedance = layout.cell_impedance[cells]
+    damping = (model.linear + 2 * model.quadratic * np.abs(model.entering))[cells] / impedance / layout.step_s
+    root = np.sqrt(1 + damping[:, None] / s)
+    growth, surge = np.exp((travels[1] - travels[0]) * s * root), impedance[:, None] * root
+    even, odd = (growth + 1 / growth) / 2, (growth - 1 / growth) / 2
+    sides = []
+    for pieces in (range(_PIECES - 1, -1, -1), range(_PIECES)):
+        pressures, flow = [np.zeros_like(s)], np.ones_like(s)
+        for i in pieces:
+            pressure = pressures[-1]
+            pressures.append(even[i] * pressure + odd[i] * surge[i] * flow)
+            flow = even[i] * flow + odd[i] / surge[i] * pressure
+        sides.append(np.array(pressures) / pressures[-1])
+    return sides[0][::-1], sides[1]

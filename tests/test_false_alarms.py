@@ -73,6 +73,12 @@ def test_a_meter_steps_and_recovers_with_only_the_ends_measured(examples, tag, s
     assert found.tag == tag and found.ended_at
 
 
+@pytest.mark.parametrize(("example", "seed", "seconds"), [("ends-only", 5007, 11000), ("crude", 5205, 43400)])
+def test_a_pump_slows_while_the_inlet_meter_errs(examples, example, seed, seconds):
+    line = load_line(examples / f"{example}.toml")
+    assert losses(line, *record(line, seconds, **leak_free_scenario(line, seed).model_dump())) == []
+
+
 def test_meters_and_viscosity_that_wander_as_in_the_field(crude):
     line = changed(crude, scan_s=30)
     times, values = record(line, 30000, meter_wander=0.0053, viscosity_wander=0.038, leak=[LEAK | {"at_s": 28000}])

@@ -7,6 +7,7 @@ from gradeline_models.detection.transient import Tick
 
 _ROWS = 720
 _TICKS_A_BLOCK = 24
+_SETTLING = 5.0  # usual moves
 
 
 class History:
@@ -73,6 +74,8 @@ class History:
         steps = np.abs(np.diff(before))
         resolution = steps[steps > 0].min() if steps.any() else 1e-3 * abs(before[-1]) + 1e-9
         shift, usual = after.mean() - latest.mean(), max(usual, resolution / 2)
+        if len(latest) < 2 or np.ptp([part.mean() for part in np.array_split(latest, 2)]) > _SETTLING * usual:
+            return 0.0, np.inf  # it was still settling from an earlier move
         if not gradual:  # a change that came only later has another cause
             first = series[known & (times > onset)]
             early = first[: len(first) // 3 + 1].mean() - latest[-len(first) // 3 - 1 :].mean()

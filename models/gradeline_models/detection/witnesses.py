@@ -15,6 +15,7 @@ from gradeline_models.detection.onsets import Rival
 from gradeline_models.detection.transient import Tick, TransientModel
 
 _END_STIFFNESS = (0.1, 0.8)  # the range of a pump's or an outlet valve's slope, as shares of the line's own
+_SMALLEST_MOVE = 0.015  # of the nominal flow; one tick of a meter scatters by far less
 _SOFTEST_END = 0.13  # the least share of a leak's flow that is expected to be missed at the far end
 
 
@@ -55,7 +56,8 @@ class Witnesses:
             return np.inf if gained < 0.3 * claim.rate else self._rose({nearest: -1}, claim, least, most)
         end = rival.column != layout.end_meters[0]
         own, usual = self._history.shift(meters[end], claim.onset, tick.time, claim.gradual)
-        if own < -usual:  # no leak does this, so a pump or valve has moved
+        latest = meters[end][rival.column] * self.moved(claim.onset, tick)[rival.column]
+        if own < -usual or latest < -max(claim.rate, _SMALLEST_MOVE * layout.nominal):  # a pump or valve has moved
             return 0.0
         if not (rows[0] and rows[-1]):
             return min(self._rose({gauges[end]: -1}, claim, least, most) for end in (0, -1))
@@ -123,7 +125,8 @@ class Witnesses:
 
     def moved(self, onset: float, tick: Tick) -> Floats:
         """Each reading, against what it was just before the onset."""
-        return tick.values - self._history.mean(onset - max(60, 4 * tick.seconds), onset - tick.seconds / 2)
+        span_s = max(60, 4 * tick.seconds, (tick.time - onset) / 12)  # an old onset is known only from coarse rows
+        return tick.values - self._history.mean(onset - span_s, onset - tick.seconds / 2)
 
     def _rose(self, weights: dict[int, float], claim: Claim, least: float = 0.0, most: float = np.inf) -> float:
         """The evidence that a sum of readings rose by between `least` and `most`, rather than not at all."""

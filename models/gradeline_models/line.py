@@ -1,4 +1,4 @@
-"""One hydraulic section, as its line file describes it.
+"""A pipeline, as its line file describes it.
 
 Fields keep the file's names and units. Properties and methods are SI, and `x` is metres from the inlet.
 """
@@ -16,7 +16,26 @@ from gradeline_models.arrays import Floats
 from gradeline_models.units import HOUR_S, UNITS, Quantity
 
 Number = TypeVar("Number", float, Floats)
-InstrumentKind = Literal["pressure", "flow", "offtake", "injection", "temperature", "density"]
+InstrumentKind = Literal[
+    "pressure", "flow", "offtake", "injection", "temperature", "density", "valve", "pumps", "relief", "pig", "dra"
+]
+Side = Literal["upstream", "downstream"]
+
+_QUANTITIES: dict[InstrumentKind, Quantity] = {
+    "pressure": "pressure",
+    "flow": "flow",
+    "offtake": "flow",
+    "injection": "flow",
+    "temperature": "temperature",
+    "density": "density",
+    "valve": "opening",
+    "pumps": "count",
+    "relief": "state",
+    "pig": "state",
+    "dra": "dose",
+}
+_SIGNALS = ("valve", "pumps", "relief", "pig", "dra")
+_SAME_PLACE_KM = 0.001  # chainages are stated to the metre at best
 
 
 class Section(BaseModel):
@@ -67,6 +86,10 @@ class Pipe(Section):
         return (self.outer_diameter_mm - 2 * self.wall_mm) / 1000
 
 
+def same_place(km: float, other_km: float) -> bool:
+    return abs(km - other_km) <= _SAME_PLACE_KM
+
+
 def _check_rising(kms: tuple[float, ...]) -> None:
     for previous, km in pairwise(kms):
         if km < previous:
@@ -92,20 +115,24 @@ class Instrument(Section):
     km: float
     unit: str
     accuracy: PositiveFloat | None = None  # one standard deviation of a reading's scatter, in `unit`
+    side: Side | None = None  # of a gauge at a station, a block valve or an end
 
     @model_validator(mode="after")
     def _known_unit(self) -> Self:
         if self.unit not in UNITS[self.quantity]:
             raise ValueError(f"unit {self.unit!r} is no unit of {self.quantity}; use {', '.join(UNITS[self.quantity])}")
+        if self.side and self.kind != "pressure":
+            raise ValueError(f"side is for pressure gauges; remove it from this {self.kind} instrument")
         return self
 
     @property
     def quantity(self) -> Quantity:
-        match self.kind:
-            case "offtake" | "injection":
-                return "flow"
-            case quantity:
-                return quantity
+        return _QUANTITIES[self.kind]
+
+    @property
+    def is_signal(self) -> bool:
+        """Whether it tells what the plant's equipment is doing, rather than measuring the liquid."""
+        return self.kind in _SIGNALS
 
     def to_si(self, reading: Number) -> Number:
         unit = UNITS[self.quantity][self.unit]
@@ -127,6 +154,13 @@ class Pump(Section):
 
 class Valve(Section):
     """A block valve."""
+
+    name: str = Field(min_length=1)
+    km: float
+
+
+class Station(Section):
+    """A pump station within the line."""
 
     name: str = Field(min_length=1)
     km: float
@@ -207,6 +241,7 @@ class Line(Section):
     instruments: tuple[Instrument, ...] = Field(alias="instrument", default=())
     thermal: Thermal | None = None
     pump: Pump | None = None
+    stations: tuple[Station, ...] = Field(alias="station", default=())
     valves: tuple[Valve, ...] = Field(alias="valve", default=())
     route: Route | None = None
     terrain: TerrainFile | None = None
@@ -233,6 +268,31 @@ class Line(Section):
         return self
 
     @model_validator(mode="after")
+    def _equipment_in_place(self) -> Self:
+        start, end = self.profile.km[0], self.pipes[-1].to_km
+        previous = start
+        for station in self.stations:
+            if not previous + _SAME_PLACE_KM < station.km < end - _SAME_PLACE_KM:
+                raise ValueError(
+                    f"station {station.name}: km is {station.km}; list stations in order, between km {previous} and "
+                    f"{end}. The pumps at the inlet need no [[station]]"
+                )
+            previous = station.km
+        for item in self.instruments:
+            station_here, valve_here = self.station_at(item.km), self.valve_at(item.km)
+            at_inlet, at_outlet = same_place(item.km, start), same_place(item.km, end)
+            where = f"instrument {item.tag}: km {item.km}"
+            if item.kind == "pressure" and station_here and not item.side:
+                raise ValueError(f'{where} is at station {station_here.name}; add side = "upstream" or "downstream"')
+            if item.side and not (station_here or valve_here or at_inlet or at_outlet):
+                raise ValueError(f"{where} has a side, but no [[station]] or [[valve]]; add one, or remove side")
+            if item.kind == "valve" and not valve_here:
+                raise ValueError(f"{where} has no [[valve]] whose opening it could be; add one at the same km")
+            if item.kind == "pumps" and not (station_here or at_inlet):
+                raise ValueError(f"{where} is neither the inlet nor a [[station]]; add one at the same km")
+        return self
+
+    @model_validator(mode="after")
     def _can_assess_consequences(self) -> Self:
         if self.terrain and not self.route:
             raise ValueError("terrain: add a [route], which places the line on it")
@@ -255,9 +315,20 @@ class Line(Section):
         """The order of the columns of every frame."""
         return tuple(instrument.tag for instrument in self.instruments)
 
+    def station_at(self, km: float) -> Station | None:
+        return next((station for station in self.stations if same_place(station.km, km)), None)
+
+    def valve_at(self, km: float) -> Valve | None:
+        return next((valve for valve in self.valves if same_place(valve.km, km)), None)
+
+    def is_beyond_an_end(self, gauge: Instrument) -> bool:
+        """Whether it reads the inlet pumps' suction, or the far side of the outlet valve: not the line's pressure."""
+        end = self.profile.km[0] if gauge.side == "upstream" else self.pipes[-1].to_km
+        return gauge.side is not None and same_place(gauge.km, end)
+
     def hydraulics_json(self) -> str:
         """What a learned baseline depends on. Every other key may change without the line being learned again."""
-        flow = {"nominal_flow_m3h", "scan_s", "friction", "fluids", "profile", "instruments", "thermal"}
+        flow = {"nominal_flow_m3h", "scan_s", "friction", "fluids", "profile", "instruments", "thermal", "stations"}
         wall = {"to_km", "outer_diameter_mm", "wall_mm", "roughness_mm", "youngs_modulus_gpa"}
         kept: dict[str, Any] = dict.fromkeys(flow, True) | {"pipes": {"__all__": wall}}
         return self.model_dump_json(include=kept, exclude_defaults=True)

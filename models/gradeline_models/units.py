@@ -7,11 +7,11 @@ ATMOSPHERE_PA = 101_325.0
 HOUR_S = 3600.0
 BARREL_M3 = 0.158987294928
 
-Quantity = Literal["pressure", "flow", "temperature", "density"]
+Quantity = Literal["pressure", "flow", "temperature", "density", "opening", "count", "state", "dose"]
 
 
 class Unit(NamedTuple):
-    """SI value = reading × scale + shift. Pressures are gauge, and temperatures stay in °C."""
+    """SI value = reading × scale + shift. Pressures are gauge, temperatures stay in °C and doses in ppm."""
 
     scale: float
     shift: float = 0.0
@@ -39,4 +39,8 @@ UNITS: dict[Quantity, dict[str, Unit]] = {
     },
     "temperature": {"degC": Unit(1.0), "degF": Unit(5 / 9, -160 / 9), "K": Unit(1.0, -273.15)},
     "density": {"kg/m3": Unit(1.0), "g/cm3": Unit(1e3), "lb/ft3": Unit(16.01846337)},
+    "opening": {"%": Unit(0.01)},
+    "count": {"count": Unit(1.0)},
+    "state": {"state": Unit(1.0)},
+    "dose": {"ppm": Unit(1.0)},
 }

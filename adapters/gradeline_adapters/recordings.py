@@ -37,25 +37,34 @@ class Recording:
     def __init__(self, line: Line, series: Sequence[Series], notes: list[str], fill: Fill | None) -> None:
         self._line, self._series, self._fill = line, series, fill
         self.notes = notes  # what was skipped, inferred or is doubtful
-        self.start = min(item.time_at(0) for item in series if len(item))
-        self.end = max(item.time_at(len(item) - 1) for item in series if len(item))
+        # A signal's last change may be days old, so the measurements set the span and the scan, if there are any.
+        self._signals = [column for column, item in enumerate(line.instruments) if item.is_signal]
+        if not any(len(item) for column, item in enumerate(series) if column not in self._signals):
+            self._signals = []
+        self._measurements = [column for column in range(len(series)) if column not in self._signals]
+        recorded = [series[column] for column in self._measurements if len(series[column])]
+        self.start = min(item.time_at(0) for item in recorded)
+        self.end = max(item.time_at(len(item) - 1) for item in recorded)
         self.summaries = [item.summary() for item in series]
-        self.scan_s = min((item.interval_s for item in self.summaries if item.good), default=math.inf)
+        measured = [self.summaries[column] for column in self._measurements]
+        self.scan_s = min((item.interval_s for item in measured if item.good), default=math.inf)
         self.notes += [*self._doubts_on_times(), *self._doubts_on_values()]
 
     def samples(self) -> Iterator[Floats]:
         """Rows of time, column and value. Each chunk holds all that lies between its first and last time."""
         if self._fill:
-            yield from filled(self._series, self.start, self.end, self._line.scan_s or self.scan_s, self._fill)
+            scan_s = self._line.scan_s or self.scan_s
+            yield from filled(self._series, self._signals, (self.start, self.end), scan_s, self._fill)
             return
         taken, most = [0] * len(self._series), _CHUNK_SAMPLES // len(self._series) + 1
         while any(at < len(item) for at, item in zip(taken, self._series, strict=True)):
             blocks = [item.rows(at, at + most) for at, item in zip(taken, self._series, strict=True)]
             until = min((block[-1, 0] for block in blocks if len(block) == most), default=math.inf)
-            blocks = [block[block[:, 0] <= until] for block in blocks]
+            blocks = [block[: block[:, 0].searchsorted(until, "right")] for block in blocks]
             taken = [at + len(block) for at, block in zip(taken, blocks, strict=True)]
-            rows = np.concatenate([np.insert(block, 1, column, axis=1) for column, block in enumerate(blocks)])
-            yield rows[np.argsort(rows[:, 0], kind="stable")]
+            times, values = np.concatenate(blocks).T
+            columns = np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
+            yield np.column_stack([times, columns, values]).take(times.argsort(kind="stable"), axis=0)
 
     def between(self, column: int, start: float, end: float) -> Iterator[Floats]:
         """Blocks of one tag's rows of time and value, as recorded."""
@@ -63,15 +72,16 @@ class Recording:
         return series.blocks(series.count_before(start), series.count_before(math.nextafter(end, math.inf)))
 
     def _doubts_on_times(self) -> Iterator[str]:
-        line, span_s = self._line, self.end - self.start
-        uneven = [tag for tag, summary in zip(line.tags, self.summaries, strict=True) if summary.is_uneven]
+        tags, span_s = self._line.tags, self.end - self.start
+        measured = {tags[column]: self._series[column] for column in self._measurements}
+        uneven = [tags[column] for column in self._measurements if self.summaries[column].is_uneven]
         if uneven and not self._fill:
             yield (
                 f"Readings of {', '.join(uneven)} come at uneven times and count as missing in the longer pauses. "
                 "If the historian stores only changes give --fill step, or if it compresses, --fill linear."
             )
-        spans = [item.time_at(len(item) - 1) - item.time_at(0) if len(item) else math.inf for item in self._series]
-        if brief := [tag for tag, span in zip(line.tags, spans, strict=True) if 2 * span < span_s]:
+        spans = [item.time_at(len(item) - 1) - item.time_at(0) if len(item) else math.inf for item in measured.values()]
+        if brief := [tag for tag, span in zip(measured, spans, strict=True) if 2 * span < span_s]:
             after = "the last one was held" if self._fill else "count as missing in the rest"
             yield f"Readings of {', '.join(brief)} span under half of the recording, and {after}."
         if _COARSE_S < self.scan_s < span_s:
@@ -80,7 +90,7 @@ class Recording:
                 "so only large losses can show, late, and a place cannot be trusted."
             )
         first, last = self.start + span_s / 4, self.end - span_s / 4
-        is_hollow = all(item.count_before(first) == item.count_before(last) for item in self._series)
+        is_hollow = all(item.count_before(first) == item.count_before(last) for item in measured.values())
         if is_hollow and span_s / 4 > _COARSE_S + self.scan_s:
             start, end = (f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M}" for time in (self.start, self.end))
             yield f"Readings run from {start} to {end} UTC, with none for most of that time; is a date wrong?"
@@ -99,6 +109,8 @@ class Recording:
 
     def _readings_from(self, time: float) -> Iterator[tuple[str, float]]:
         for item, series in zip(self._line.instruments, self._series, strict=True):
+            if item.is_signal:  # its next change says nothing of this moment
+                continue
             at = series.count_before(time)
             yield from ((item.tag, item.from_si(v)) for v in series.rows(at, at + 1)[:, 1].tolist() if math.isfinite(v))
 
@@ -128,7 +140,9 @@ def open_recording(
             for done, path in enumerate(paths):
                 notes += _read_file(path, tags, series, options, partial(advance, done))
             conflicts = {
-                tag: count for tag, item in zip(line.tags, series, strict=True) if (count := item.put_in_order())
+                instrument.tag: count
+                for instrument, item in zip(line.instruments, series, strict=True)
+                if (count := item.put_in_order(instrument.is_signal))
             }
         except (OSError, sqlite3.Error) as error:
             raise InputError(f"temporary files cannot be written: {error}; set TMPDIR to a folder with room") from error

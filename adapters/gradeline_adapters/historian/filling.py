@@ -1,7 +1,7 @@
 """Restores a reading a scan from a historian that stores only changes, or only the corners of straight lines."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -13,8 +13,16 @@ _SCANS_A_CHUNK = 1000
 _OUTAGE_S, _OUTAGE_SCANS = 600.0, 5
 
 
-def filled(series: Sequence[Series], start: float, end: float, scan_s: float, fill: Fill) -> Iterator[Floats]:
-    """Rows of time, column and value. Nothing is filled across a bad reading, or where every tag falls silent."""
+def filled(
+    series: Sequence[Series], signals: Collection[int], span: tuple[float, float], scan_s: float, fill: Fill
+) -> Iterator[Floats]:
+    """Rows of time, column and value. Nothing is filled across a bad reading, or where every tag falls silent.
+
+    The columns in `signals` come as recorded: they hold by themselves, and a grid would lose their brief states.
+    """
+    start, end = span
+    measurements = [column for column in range(len(series)) if column not in signals]
+    taken = {column: max(series[column].count_before(start) - 1, 0) for column in signals}
     scan_s = scan_s if math.isfinite(scan_s) else 1.0
     outage_s = max(_OUTAGE_S, _OUTAGE_SCANS * scan_s)
     scan, scans = 0, int((end - start) / scan_s + 1e-6) + 1
@@ -27,9 +35,15 @@ def filled(series: Sequence[Series], start: float, end: float, scan_s: float, fi
         alive = following - previous <= outage_s
         scan = stop if alive[-1] else max(stop, math.ceil((following[-1] - start) / scan_s - 1e-6))
         if len(grid := grid[alive]):
-            values = np.column_stack([_at(grid, rows, fill) for rows in near])
-            columns = np.tile(np.arange(len(series)), len(grid))
-            yield np.column_stack([np.repeat(grid, len(series)), columns, values.ravel()])
+            values = np.column_stack([_at(grid, near[column], fill) for column in measurements])
+            blocks = [
+                np.column_stack([np.repeat(grid, len(measurements)), np.tile(measurements, len(grid)), values.ravel()])
+            ]
+            for column, first in taken.items():
+                taken[column] = series[column].count_before(math.nextafter(grid[-1], math.inf))
+                blocks.append(np.insert(series[column].rows(first, taken[column]), 1, column, axis=1))
+            samples = np.concatenate(blocks)
+            yield samples[np.argsort(samples[:, 0], kind="stable")]
 
 
 def _at(grid: Floats, rows: Floats, fill: Fill) -> Floats:

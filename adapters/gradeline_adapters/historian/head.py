@@ -8,9 +8,10 @@ from itertools import islice, pairwise
 from gradeline_adapters.historian.headings import QUALITY, TAG, TIME, UNIT, VALUE
 from gradeline_adapters.historian.tags import Tags, name_and_unit
 from gradeline_adapters.historian.units import is_unit
+from gradeline_adapters.tabular.chunks import Row
 from gradeline_adapters.tabular.names import plain, split_unit
 from gradeline_adapters.tabular.numbers import is_number
-from gradeline_adapters.tabular.sheets import Row, Sheet
+from gradeline_adapters.tabular.sheets import Sheet
 from gradeline_adapters.tabular.time_spellings import TimeKind, time_kind
 from gradeline_models.errors import InputError
 

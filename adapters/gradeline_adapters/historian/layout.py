@@ -1,9 +1,8 @@
 """Finds from a sheet's head which columns hold tags, values, units and quality."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import dropwhile, islice, takewhile, zip_longest
+from itertools import takewhile
 
 from gradeline_adapters.historian.clocks import Clock, Clocks
 from gradeline_adapters.historian.head import Head, NoReadingsError
@@ -13,12 +12,8 @@ from gradeline_adapters.historian.tags import Tags, name_and_unit
 from gradeline_adapters.historian.units import unit_named
 from gradeline_adapters.tabular.names import plain
 from gradeline_adapters.tabular.numbers import is_number
-from gradeline_adapters.tabular.sheets import Row, Sheet
+from gradeline_adapters.tabular.sheets import Sheet
 from gradeline_models.errors import InputError
-
-Columns = list[tuple[str, ...]]
-
-_CHUNK_CELLS = 50_000
 
 
 @dataclass(frozen=True)
@@ -47,17 +42,6 @@ class Layout:
 def find_layout(sheet: Sheet, tags: Tags) -> Layout:
     """Long, wide, paired or one tag. With no instruments to look for, every column of numbers is taken."""
     return _Finder(Head(sheet, tags)).layout()
-
-
-def chunks(sheet: Sheet, layout: Layout) -> Iterator[list[Row]]:
-    rows = dropwhile(lambda row: row[0] < layout.first_line, sheet.rows())
-    while chunk := list(islice(rows, max(_CHUNK_CELLS // layout.width, 1))):
-        yield chunk
-
-
-def columns_of(rows: list[Row], width: int) -> Columns:
-    columns = list(zip_longest(*(cells for _, cells in rows), fillvalue=""))
-    return columns + [("",) * len(rows)] * (width - len(columns))
 
 
 class _Finder:
@@ -111,13 +95,14 @@ class _Finder:
         head = self._head
         tag_at = self._named(TAG)
         if head.tags.instruments:
-            hits = [
-                sum(head.is_tag(head.tags.renamed(cell)) for cell in set(cells) - {head.heading[at]})
-                * (at not in self._clocks.columns and (at == tag_at or not all(map(is_number, cells))))
-                for at, cells in enumerate(head.cells)
-            ]
             if any(head.is_tag(name) and self._holds_numbers(at) for at, name in enumerate(head.heading)):
                 return []
+            hits = [
+                sum(head.is_tag(head.tags.renamed(cell)) for cell in set(cells) - {head.heading[at]})
+                if at not in self._clocks.columns and (at == tag_at or not all(map(is_number, cells)))
+                else 0
+                for at, cells in enumerate(head.cells)
+            ]
             tag_at = hits.index(max(hits)) if any(hits) else tag_at
         elif tag_at is None:
             tag_at = self._column_of_names()

@@ -4,17 +4,18 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC
-from itertools import chain, islice
+from itertools import dropwhile, islice
 from pathlib import Path
 
 import numpy as np
 
 from gradeline_adapters.historian.clocks import ClockText
 from gradeline_adapters.historian.head import NoReadingsError
-from gradeline_adapters.historian.layout import chunks, columns_of, find_layout
+from gradeline_adapters.historian.layout import find_layout
 from gradeline_adapters.historian.tags import Tags, name_and_unit
+from gradeline_adapters.tabular.chunks import Row, from_rows
 from gradeline_adapters.tabular.numbers import Numbers
-from gradeline_adapters.tabular.sheets import Row, Sheet, open_sheets
+from gradeline_adapters.tabular.sheets import Sheet, open_sheets
 from gradeline_adapters.tabular.times import Times
 from gradeline_models.errors import InputError
 
@@ -51,14 +52,15 @@ def preview(paths: Sequence[Path], encoding: str | None = None) -> list[TagPrevi
 def _tags_in(sheet: Sheet) -> Iterator[TagPreview]:
     layout = find_layout(sheet, Tags((), {}))
     tag_at = layout.channels[0].tag_at
-    rows = chain.from_iterable(chunks(sheet, layout))
+    rows = dropwhile(lambda row: row[0] < layout.first_line, sheet.rows())
     groups: defaultdict[str, list[Row]] = defaultdict(list)
     for row in islice(rows, _ROWS_A_TAG) if tag_at is None else rows:  # a long file may be sorted by tag
         name = "" if tag_at is None else "".join(row[1][tag_at : tag_at + 1])
         if len(groups[name]) < _ROWS_A_TAG:
             groups[name].append(row)
     for name, own in groups.items():
-        columns, lines = columns_of(own, layout.width), [line for line, _ in own]
+        chunk = from_rows(own)
+        columns, lines = chunk.columns_to(layout.width), chunk.lines
         for channel in layout.channels:
             bare, unit = name_and_unit(name or channel.name)
             values = Numbers(sheet.name).read(name, columns[channel.at], lines)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gradeline_adapters.historian.clocks import ClockText
 from gradeline_adapters.historian.head import NoReadingsError
-from gradeline_adapters.historian.layout import Channel, Columns, Layout, chunks, columns_of, find_layout
+from gradeline_adapters.historian.layout import Channel, Layout, find_layout
 from gradeline_adapters.historian.options import ReadOptions
 from gradeline_adapters.historian.quality import is_good
 from gradeline_adapters.historian.remarks import Remarks
@@ -16,17 +16,22 @@ from gradeline_adapters.historian.repeated_hour import RepeatedHours
 from gradeline_adapters.historian.spool import BLANK, Series
 from gradeline_adapters.historian.tags import Tags
 from gradeline_adapters.historian.units import is_unit, unit_named
+from gradeline_adapters.tabular.chunks import Chunk, Columns, Row
 from gradeline_adapters.tabular.names import plain
 from gradeline_adapters.tabular.numbers import Numbers, is_number
-from gradeline_adapters.tabular.sheets import Row, Sheet
+from gradeline_adapters.tabular.sheets import Sheet
 from gradeline_adapters.tabular.times import Times
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 
+_CHUNK_CELLS = 50_000  # a few megabytes as text
 _NAMES_KEPT = 100_000
 _NO_DATA = (-999.25, -9999, -32768, -99999, -999999)
 _LARGEST_READING = 1e30  # beyond it lies the greatest 32-bit float, another mark for no data
-_IMPOSSIBLE = {"pressure": 40e6, "flow": 20.0, "temperature": 500.0, "density": 3000.0}
+_IMPOSSIBLE = {  # no plant reads more, in SI units
+    "pressure": 40e6, "flow": 20.0, "temperature": 500.0, "density": 3000.0,
+    "opening": 2.0, "count": 100.0, "state": 1.0, "dose": 1000.0,
+}  # fmt: skip
 _ZONE = re.compile(r"\b(UTC|GMT|[Tt]ime ?[Zz]one)\b")
 _OUTAGE = -1  # stands for every tag of the sheet
 
@@ -40,8 +45,8 @@ def read_sheet(
     lengths = [len(item) for item in series]
     while True:
         reading = _Pass(sheet, layout, tags, series, options, times, numbers)
-        for rows in chunks(sheet, layout):
-            reading.take(rows)
+        for chunk in sheet.chunks(layout.first_line, max(_CHUNK_CELLS // layout.width, 1)):
+            reading.take(chunk)
             progress(sheet.share_read())
         if times.settle() and numbers.settle():
             return [f"{sheet.name}: {note}" for note in reading.finish()]
@@ -68,11 +73,11 @@ class _Pass:
         self._remarks = Remarks(layout.ignored + [c.name for c in layout.channels if c not in self._channels])
         self._check_twins()
 
-    def take(self, rows: list[Row]) -> None:
-        lines, width = [line for line, _ in rows], self._layout.width
-        columns = columns_of(rows, width)
+    def take(self, chunk: Chunk) -> None:
+        lines, width = chunk.lines, self._layout.width
+        columns = chunk.columns_to(width)
         if any(map(any, columns[width:])):
-            for line, cells in rows:
+            for line, cells in map(chunk.row, range(len(lines))):
                 if any(cells[width:]) and self._sheet.is_text and any(map(is_number, cells)):
                     raise self._error(line, "more cells than the header has; is a decimal comma unquoted?")
         for clock, (text, repeated) in self._clocks.items():
@@ -83,15 +88,15 @@ class _Pass:
                 earlier, later = (np.where(times % 1 == 0, times + fraction, times) for times in (earlier, later))
             channels = [channel for channel in self._channels if channel.clock == clock]
             for row in np.flatnonzero(np.isnan(earlier)).tolist():
-                self._skip(rows[row], stated[row], [columns[channel.at][row] for channel in channels])
+                self._skip(chunk.row(row), stated[row], [columns[channel.at][row] for channel in channels])
             repeated.watch(earlier)
             timed = np.flatnonzero(np.isfinite(earlier)).tolist()
             self._timed += len(timed)
-            stamps = np.column_stack([lines, earlier, later])
+            stamps = np.column_stack([np.fromiter(lines, np.float64), earlier, later])
             for channel in channels:
                 for column, name, own in self._by_tag(channel, columns, timed):
                     values = self._values(channel, column, name, columns, own, lines)
-                    self._keep(column, stamps[own], values, repeated)
+                    self._keep(column, stamps if len(own) == len(lines) else stamps[own], values, repeated)
 
     def finish(self) -> Remarks:
         if self._lost > max(self._timed // 20, 1) or (self._lost and not self._timed):
@@ -183,7 +188,7 @@ class _Pass:
         return column
 
     def _values(
-        self, channel: Channel, column: int, name: str, columns: Columns, rows: list[int], lines: list[int]
+        self, channel: Channel, column: int, name: str, columns: Columns, rows: list[int], lines: Sequence[int]
     ) -> Floats:
         if column == _OUTAGE:
             return np.full(len(rows), np.nan)
@@ -241,5 +246,6 @@ class _Pass:
         twice = later > earlier
         if twice.any():
             repeated.hold(column, lines[twice], earlier[twice], later[twice], values[twice])
-        rows = np.column_stack([earlier[~twice], values[~twice]])
+            earlier, values = earlier[~twice], values[~twice]
+        rows = np.column_stack([earlier, values])
         (self._outages if column == _OUTAGE else self._series[column]).append(rows)

@@ -14,6 +14,7 @@ from gradeline_models.arrays import Floats
 
 BLANK = np.inf  # an empty cell of a wide table, until its column shows what that means
 _BLOCK = 16_384
+_PAGE = 2048  # so many rows are read about as soon as one
 _PAIR_BYTES = 16
 
 
@@ -58,7 +59,9 @@ class Series:
         return float(self.rows(index, index + 1)[0, 0])
 
     def count_before(self, time: float) -> int:
-        return bisect.bisect_left(range(len(self)), time, key=self.time_at)
+        pages = bisect.bisect_left(range(0, len(self), _PAGE), time, key=self.time_at)
+        start = max(pages - 1, 0) * _PAGE
+        return start + int(self.rows(start, start + _PAGE)[:, 0].searchsorted(time))
 
     def summary(self) -> Summary:
         """Medians are those of the blocks' medians."""
@@ -76,8 +79,10 @@ class Series:
         typical, interval_s = np.median(values or [math.nan]), np.median(intervals or [math.inf])
         return Summary(good, len(self) - good, float(typical), float(interval_s), uneven)
 
-    def put_in_order(self) -> int:
+    def put_in_order(self, is_signal: bool) -> int:
         """Sorts, and keeps one reading a time: the last good one. Returns how many others differed from it."""
+        if self._is_tidy():
+            return 0
         conflicts = numbers = blanks = gaps = 0
 
         def distinct(blocks: Iterable[Floats]) -> Iterator[Floats]:
@@ -99,6 +104,7 @@ class Series:
         self._rewrite(distinct(self.blocks() if self._is_sorted() else self._sorted()))
         # Where empty cells are the rule, they mean that nothing was sampled; elsewhere, that the reading failed.
         sparse = numbers > 0 and 10 * gaps >= numbers and (gaps >= 3 or blanks > numbers)
+        sparse |= is_signal and blanks > numbers > 0  # a travelling valve reports many times in a row
         self._rewrite(
             block[block[:, 1] != BLANK] if sparse else np.where(block == BLANK, np.nan, block)
             for block in self.blocks()
@@ -114,8 +120,14 @@ class Series:
             length += len(block)
         self._length = length
 
+    def _overlapping_blocks(self) -> Iterator[Floats]:
+        return (self.rows(at, at + _BLOCK + 1) for at in range(0, len(self), _BLOCK))
+
+    def _is_tidy(self) -> bool:
+        return all((np.diff(rows[:, 0]) > 0).all() and BLANK not in rows[:, 1] for rows in self._overlapping_blocks())
+
     def _is_sorted(self) -> bool:
-        return all((np.diff(self.rows(at, at + _BLOCK + 1)[:, 0]) >= 0).all() for at in range(0, len(self), _BLOCK))
+        return all((np.diff(rows[:, 0]) >= 0).all() for rows in self._overlapping_blocks())
 
     def _sorted(self) -> Iterator[Floats]:
         with closing(sqlite3.connect("")) as database:  # temporary, and sorts on disk

@@ -9,9 +9,11 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 
 from gradeline_adapters.tabular import DecimalMark
+from gradeline_adapters.tabular.decimals import read_decimals
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 
+_GROUP_DIGITS = 3
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _UNGROUPED = re.compile(r"[-+]?(?:\d+|\d*([.,])\d+|\d+[.,])(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([ '’.,])(?:\d{2,3}\2)*\d{3})(?:(?!\2)([.,])(\d*))?")
@@ -49,7 +51,9 @@ class Numbers:
 
     def read(self, column: Hashable, cells: Sequence[str], lines: Sequence[int]) -> Floats:
         """NaN for blanks and text."""
-        values = self._read_uniform(column, cells)
+        values = self._read_plain(column, cells, lines)
+        if values is None:
+            values = self._read_uniform(column, cells)
         if values is None:
             known: dict[str, float] = {}
             for cell, line in zip(cells, lines, strict=True):
@@ -80,8 +84,24 @@ class Numbers:
         stands, self._grouping = grouping == self._grouping, grouping
         return stands
 
+    def _read_plain(self, column: Hashable, cells: Sequence[str], lines: Sequence[int]) -> Floats | None:
+        """Reads plain decimals and blanks at once, and learns of their mark what reading them one by one would."""
+        if not (found := read_decimals(cells)):
+            return None
+        values, decimals, mark = found
+        if (column, mark) in self._grouping:
+            return None
+        if self._proved[column] != {mark} or np.isnan(values).any():
+            like_groups, fractions = np.flatnonzero(decimals == _GROUP_DIGITS), np.flatnonzero(decimals)
+            doubtful = (row for row in map(int, like_groups) if _EITHER_WAY.fullmatch(cells[row]))
+            if (column, mark) not in self._doubts and (first := next(doubtful, None)) is not None:
+                self._doubts[column, mark] = lines[first], cells[first]
+            if any(not _EITHER_WAY.fullmatch(cells[row]) for row in map(int, fractions)):
+                self._proved[column].add(mark)
+        return values
+
     def _read_uniform(self, column: Hashable, cells: Sequence[str]) -> Floats | None:
-        """The fast way, for plain numbers with the mark that this column has already proved."""
+        """Reads ungrouped numbers, such as those with an exponent, with the mark that this column has proved."""
         text = "\n".join(cells)
         if "_" in text or any(mark in text and self._proved[column] != {mark} for mark in ".,"):
             return None

@@ -8,15 +8,14 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime, timedelta
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 from typing import IO, Any, Protocol
 
+from gradeline_adapters.tabular.chunks import Chunk, Row, from_plain_lines, from_rows
 from gradeline_adapters.tabular.names import plain
 from gradeline_adapters.text_files import open_bytes, read_errors, unicode_form, unpacked
 from gradeline_models.errors import InputError
-
-Row = tuple[int, list[str]]
 
 _CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1254", "cp1257", "cp866", "koi8-r", "cp1256", "gb18030", "cp932")
 _BLOCK_BYTES = 1 << 18
@@ -30,6 +29,9 @@ class Sheet(Protocol):
 
     def rows(self) -> Iterator[Row]:
         """Line number and trimmed cells of each row that holds anything. Every call starts from the top."""
+
+    def chunks(self, first_line: int, size: int) -> Iterator[Chunk]:
+        """The same rows, `size` at a time, from the one that starts on this line."""
 
     def share_read(self) -> float: ...
 
@@ -76,27 +78,47 @@ class _TextSheet:
 
     def rows(self) -> Iterator[Row]:
         with read_errors(self._path):
-            lines = self._lines()
-            start = list(islice(lines, 200))
-            separator = _separator(start)
-            lines = chain(start, lines)
-            if separator == " ":  # a date and its time of day stay one cell
-                lines = (re.sub(r"\s+(?!\s|\d\d?:\d\d|[AP]M\b)", "\t", line.strip()) for line in lines)
-            reader = csv.reader(lines, delimiter=separator.replace(" ", "\t"), skipinitialspace=True)
-            number = 1
-            try:
-                for row in reader:
-                    if reader.line_num > number and any(_holds_rows(cell, separator, len(row)) for cell in row):
-                        raise csv.Error("a quotation mark is never closed")
-                    cells = list(map(str.strip, row))
-                    if '="' in "".join(cells):  # written so to keep Excel from reformatting it
-                        cells = [re.sub(r'^="(.*)"$', r"\1", cell) for cell in cells]
-                    if any(cells) and not cells[0].startswith(("```", "sep=")):
-                        yield number, cells
-                    number = reader.line_num + 1
-            except csv.Error as error:
-                cause = "a quotation mark is never closed, or this is no table" if "limit" in str(error) else error
-                raise InputError(f"{self.name}, line {number}: {cause}") from error
+            lines, separator = self._delimited_lines()
+            yield from (row for row, _ in self._parse(lines, separator, 1))
+
+    def chunks(self, first_line: int, size: int) -> Iterator[Chunk]:
+        with read_errors(self._path):
+            lines, separator = self._delimited_lines()
+            lines, number = islice(lines, first_line - 1, None), first_line
+            while block := list(islice(lines, size)):
+                if separator != " " and (chunk := from_plain_lines(block, separator, number)):
+                    number += len(block)
+                    yield chunk
+                # No row is shorter than a line, so this uses up the block, and takes further lines as it needs them.
+                elif parsed := list(islice(self._parse(chain(block, lines), separator, number), size)):
+                    number = parsed[-1][1]
+                    yield from_rows([row for row, _ in parsed])
+
+    def _delimited_lines(self) -> tuple[Iterator[str], str]:
+        lines = self._lines()
+        start = list(islice(lines, 200))
+        return filter(None, chain(start, lines)), _separator(start)
+
+    def _parse(self, lines: Iterator[str], separator: str, first_line: int) -> Iterator[tuple[Row, int]]:
+        """Gives each row, and the number of the line after it."""
+        if separator == " ":  # a date and its time of day stay one cell
+            lines = (re.sub(r"\s+(?!\s|\d\d?:\d\d|[AP]M\b)", "\t", line.strip()) for line in lines)
+        reader = csv.reader(lines, delimiter=separator.replace(" ", "\t"), skipinitialspace=True)
+        number = first_line
+        try:
+            for row in reader:
+                following = first_line + reader.line_num
+                if following > number + 1 and any(_holds_rows(cell, separator, len(row)) for cell in row):
+                    raise csv.Error("a quotation mark is never closed")
+                cells = list(map(str.strip, row))
+                if '="' in "".join(cells):  # written so to keep Excel from reformatting it
+                    cells = [re.sub(r'^="(.*)"$', r"\1", cell) for cell in cells]
+                if any(cells) and not cells[0].startswith(("```", "sep=")):
+                    yield (number, cells), following
+                number = following
+        except csv.Error as error:
+            cause = "a quotation mark is never closed, or this is no table" if "limit" in str(error) else error
+            raise InputError(f"{self.name}, line {number}: {cause}") from error
 
     def _lines(self) -> Iterator[str]:
         # A TextIOWrapper would close the file that the next pass needs.
@@ -179,6 +201,11 @@ class _Worksheet:
                 self._number = number
                 if any(cells := [_text(value) for value in row]):
                     yield number, cells
+
+    def chunks(self, first_line: int, size: int) -> Iterator[Chunk]:
+        rows = dropwhile(lambda row: row[0] < first_line, self.rows())
+        while chunk := list(islice(rows, size)):
+            yield from_rows(chunk)
 
 
 def _text(value: object) -> str:

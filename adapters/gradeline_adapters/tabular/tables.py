@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from gradeline_adapters.tabular import DecimalMark
+from gradeline_adapters.tabular.chunks import Row
 from gradeline_adapters.tabular.names import plain, split_unit
 from gradeline_adapters.tabular.numbers import Numbers, is_number
-from gradeline_adapters.tabular.sheets import Row, Sheet, open_sheets
+from gradeline_adapters.tabular.sheets import Sheet, open_sheets
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 

@@ -3,20 +3,28 @@
 import math
 import re
 import unicodedata
-from datetime import date, datetime, timedelta
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
+from itertools import repeat
+from operator import itemgetter, sub
 from typing import Literal, NamedTuple, get_args
 
+import numpy as np
+
 from gradeline_adapters.tabular import DateOrder
+from gradeline_models.arrays import Floats
 
 TimeKind = Literal["moment", "date", "clock", "number"]
 
 DAY_S = 86_400
 EPOCH = datetime(1970, 1, 1)
 _EXCEL_DAYS_TO_EPOCH = 25_569
+_LAST_SURE_S = (datetime(2199, 12, 31) - EPOCH).total_seconds()  # still before 2200 in every zone
 _LONGEST_DATE = len("2026-03-09")
 _CLOCK = re.compile(r"(?<![\d+])(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,:](\d+))?)?(?!\d)(?:\s*([ap])\.?\s?m\b\.?)?", re.I)
 _CLOCK_WITHOUT_COLONS = re.compile(r"(?<=\d)[-_ T](\d\d|\d(?=\.))([-.]?)(\d\d)\2(\d\d)(?=$|[.,]\d+$|Z|[-+]\d{4})")
+_SMALL_NUMBER = re.compile(r"[-+]?\d{1,4}(?:[.,]\d+)?")  # as most readings are, and no way of counting time
 _COMPACT_DATE = re.compile(r"(19\d\d|20\d\d)()(\d\d)(\d\d)")
 _OFFSET = re.compile(r"(?:z|utc|gmt)?\s*(?:([-+])(\d\d?):?([0-5]\d)?)?", re.I)
 _NUMERIC_DATE = re.compile(r"(\d{4}|\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d?)")
@@ -56,6 +64,8 @@ class Day(NamedTuple):
 
 
 def time_kind(cell: str) -> TimeKind | None:
+    if _SMALL_NUMBER.fullmatch(cell):
+        return None
     if _CLOCK.fullmatch(cell):
         return "clock"
     day, seconds = day_and_seconds(cell)
@@ -123,6 +133,20 @@ def _day(before: str, after: str) -> Day | None:
         return None
     orders = ("ymd",) if len(numbers[0]) == 4 else ("dmy",)
     return Day((int(numbers[0]), months[0], int(numbers[1])), orders, False, offset_s, zone_name)
+
+
+def from_iso(cells: Sequence[str]) -> tuple[Floats, bool] | None:
+    """Reads a column at once, as seconds and whether they are UTC. None unless all is ISO 8601, of one of the two."""
+    try:
+        if set(map(itemgetter(4), cells)) != {"-"}:
+            return None
+        moments = list(map(datetime.fromisoformat, cells))
+        is_utc = moments[0].tzinfo is not None
+        since_epoch = map(sub, moments, repeat(EPOCH.replace(tzinfo=UTC if is_utc else None)))
+        seconds = np.fromiter(map(timedelta.total_seconds, since_epoch), np.float64, len(cells))
+    except (IndexError, ValueError, TypeError):  # the last if only some have an offset
+        return None
+    return (seconds, is_utc) if seconds.min() >= DAY_S and seconds.max() < _LAST_SURE_S else None
 
 
 def from_number(cell: str) -> tuple[float, bool]:

@@ -9,7 +9,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gradeline_adapters.tabular import DateOrder
-from gradeline_adapters.tabular.time_spellings import DAY_S, EPOCH, Day, day_and_seconds, from_number, utc_offset
+from gradeline_adapters.tabular.time_spellings import (
+    DAY_S,
+    EPOCH,
+    Day,
+    day_and_seconds,
+    from_iso,
+    from_number,
+    utc_offset,
+)
 from gradeline_models.arrays import Flags, Floats
 from gradeline_models.errors import InputError
 
@@ -41,13 +49,9 @@ class Times:
 
     def read(self, cells: Sequence[str], lines: Sequence[int], utc: bool = False) -> tuple[Floats, Floats]:
         """The earlier and the later Unix time of each cell, which differ in autumn's repeated hour. NaN if no time."""
-        known: dict[str, tuple[float, bool]] = {}
-        for cell, line in zip(cells, lines, strict=True):
-            if cell not in known:
-                known[cell] = self._read_cell(cell, line)
-        seconds, absolute = np.array([known[cell] for cell in cells]).reshape(-1, 2).T
+        seconds, absolute = from_iso(cells) or self._read_each(cells, lines)
         seconds = seconds.round(6)
-        local: Flags = (absolute == 0) & np.isfinite(seconds)
+        local: Flags = np.logical_not(absolute) & np.isfinite(seconds)
         earlier, later = seconds.copy(), seconds.copy()
         if utc or not local.any():
             return earlier, later
@@ -81,6 +85,14 @@ class Times:
     def _offsets(self, wall_s: float) -> list[float]:
         moment = (EPOCH + timedelta(seconds=wall_s)).replace(tzinfo=self._zone)
         return [wall_s - moment.replace(fold=fold).timestamp() for fold in (0, 1)]
+
+    def _read_each(self, cells: Sequence[str], lines: Sequence[int]) -> tuple[Floats, Flags]:
+        known: dict[str, tuple[float, bool]] = {}
+        for cell, line in zip(cells, lines, strict=True):
+            if cell not in known:
+                known[cell] = self._read_cell(cell, line)
+        seconds, absolute = np.array([known[cell] for cell in cells]).reshape(-1, 2).T
+        return seconds, absolute != 0
 
     def _read_cell(self, cell: str, line: int) -> tuple[float, bool]:
         if cell[4:5] == "-" or cell[8:9] == "T":

@@ -2,68 +2,155 @@
 
 import heapq
 import math
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats
+from gradeline_models.arrays import Flags, Floats, kernel
 from gradeline_models.line import Line
 
-_HOLD_SCANS = 3.5
+_HOLD_INTERVALS = 3.5  # a reading outlasts three missed ones, with room for jitter
+_LEAST_SCAN_SHARE = 0.9  # of a scan between frames, so that jitter does not skip one
+_INTERVAL_GAIN = 0.1  # a tag's usual interval follows its last ten or so
+_LONGEST_GAP_INTERVALS = 5.0  # a longer gap is an outage, which says nothing of the scan
+_RELEARN_RATIO = 100.0  # an interval this many times a new gap came from a first value, which may be days old
+_PULSE_KINDS = ("pig", "relief")  # these may be 1 for less than a scan
+
+
+class _Tags(NamedTuple):
+    """What is known of each column."""
+
+    value: Floats
+    time: Floats
+    interval_s: Floats  # the usual one; infinite until known, and for a signal
+    pulse: Floats  # the highest state since the last frame
+    held: Flags
+    is_signal: Flags
+    is_pulsed: Flags
 
 
 class Aligner:
     """Samples that share a time make one frame; others are gathered to about one frame a scan.
 
-    A tag keeps its last value for a few of its own usual intervals, or for as long as it is marked `held`.
+    A measurement keeps its last value for a few of its own usual intervals, or for as long as it is marked `held`.
+    A signal keeps it until its next sample, and has no say in when frames are made. A pig or a relief lift that
+    comes and goes between two frames shows in the second.
     """
 
     def __init__(self, line: Line, released: float = -math.inf) -> None:
         columns = len(line.tags)
         self.released = released  # no frame at or before this time can change any more
-        self.held = [False] * columns
-        self._scan_s = line.scan_s
+        self.held = np.zeros(columns, dtype=np.bool_)
+        self._scan_s = float(line.scan_s or 0)
+        self._framed = float(released)
         self._waiting: list[tuple[float, int, float]] = []
-        self._value, self._time = [math.nan] * columns, [-math.inf] * columns
-        self._interval = [math.inf] * columns
-        self._framed = released
+        self._tags = _Tags(
+            value=np.full(columns, math.nan),
+            time=np.full(columns, -math.inf),
+            interval_s=np.full(columns, math.inf),
+            pulse=np.zeros(columns),
+            held=self.held,
+            is_signal=np.array([item.is_signal for item in line.instruments], dtype=np.bool_),
+            is_pulsed=np.array([item.kind in _PULSE_KINDS for item in line.instruments], dtype=np.bool_),
+        )
 
     def add(self, column: int, time: float, value: float) -> bool:
-        """`value` is SI, or NaN if the reading is bad. False if it came too late for its frame."""
+        """Takes a sample in SI units, NaN if it is bad. False if it came too late for its frame."""
         if time > self.released:
             heapq.heappush(self._waiting, (time, column, value))
             return True
-        if self.held[column] and time > self._time[column]:  # an old change that still stands
-            self._value[column], self._time[column] = value, time
+        tags = self._tags
+        if (tags.held[column] or tags.is_signal[column]) and time > tags.time[column]:  # a change that still stands
+            tags.value[column], tags.time[column] = value, time
+            if tags.is_pulsed[column] and value > tags.pulse[column]:
+                tags.pulse[column] = value
         return False
 
     def release(self, until: float) -> tuple[Floats, Floats]:
-        """The frames up to this time."""
-        times, rows, waiting = [], [], self._waiting
+        """Gives the times and values of the frames up to this time."""
+        due, waiting = [], self._waiting
         while waiting and waiting[0][0] <= until:
-            now, fresh = waiting[0][0], set()
-            while waiting and waiting[0][0] == now:
-                _, column, value = heapq.heappop(waiting)
-                if column not in fresh:
-                    self._take(column, now, value)
-                    fresh.add(column)
-            scan_s = self._scan_s or min(self._interval)
-            if 2 * len(fresh) > len(self._value) or now - self._framed >= 0.9 * scan_s:
-                self._framed = now
-                times.append(now)
-                rows.append(self._frame(now))
+            due.append(heapq.heappop(waiting))
         self.released = max(self.released, until)
-        return np.array(times), np.array(rows).reshape(len(times), len(self._value))
+        if not due:
+            return np.empty(0), np.empty((0, len(self.held)))
+        return self._frames(np.fromiter(chain.from_iterable(due), np.float64, 3 * len(due)).reshape(-1, 3))
 
-    def _take(self, column: int, now: float, value: float) -> None:
-        gap, usual = now - self._time[column], self._interval[column]
-        # A first gap may be days long, and an outage says nothing of the scan.
-        self._interval[column] = gap if usual >= 100 * gap else usual + 0.1 * (min(gap, 5 * usual) - usual)
-        self._value[column], self._time[column] = value, now
+    def align(self, samples: Floats) -> tuple[Floats, Floats]:
+        """Adds one or more rows of time, column and value, in time order, and releases the frames up to the last."""
+        until = float(samples[-1, 0])
+        if self._waiting or samples[0, 0] <= self.released:
+            for time, column, value in samples.tolist():
+                self.add(int(column), time, value)
+            return self.release(until)
+        self.released = until
+        return self._frames(np.ascontiguousarray(samples, dtype=np.float64))
 
-    def _frame(self, now: float) -> list[float]:
-        return [
-            value
-            if held or now - time <= _HOLD_SCANS * (interval if interval < math.inf else self._scan_s or 0)
-            else math.nan
-            for value, time, interval, held in zip(self._value, self._time, self._interval, self.held, strict=True)
-        ]
+    def _frames(self, samples: Floats) -> tuple[Floats, Floats]:
+        times, values = np.empty(len(samples)), np.empty((len(samples), len(self.held)))
+        count, self._framed = _make_frames(self._tags, samples, self._scan_s, self._framed, times, values)
+        return times[:count], values[:count]
+
+
+@kernel
+def _make_frames(
+    tags: _Tags, samples: Floats, scan_s: float, framed: float, times: Floats, values: Floats
+) -> tuple[int, float]:
+    """Fills `times` and `values` from samples in time order. Gives the number of frames, and the newest one's time."""
+    measurements = 0
+    for is_signal in tags.is_signal:
+        measurements += not is_signal
+    count = fresh = 0
+    for row in range(len(samples)):
+        now = samples[row, 0]
+        fresh += _take(tags, int(samples[row, 1]), now, samples[row, 2])
+        if not fresh or (row + 1 < len(samples) and samples[row + 1, 0] == now):
+            continue
+        if 2 * fresh > measurements or now - framed >= _LEAST_SCAN_SHARE * (scan_s or _shortest(tags.interval_s)):
+            _fill_frame(tags, now, scan_s, framed == -math.inf, values[count])
+            times[count] = framed = now
+            count += 1
+        fresh = 0
+    return count, framed
+
+
+@kernel
+def _take(tags: _Tags, column: int, now: float, value: float) -> bool:
+    """Records a sample. True if it is a measurement's first at this time."""
+    if tags.is_pulsed[column] and value > tags.pulse[column]:
+        tags.pulse[column] = value
+    gap, usual = now - tags.time[column], tags.interval_s[column]
+    if gap == 0:  # the lowest stands, so that the order of arrival does not matter
+        if value < tags.value[column]:
+            tags.value[column] = value
+        return False
+    tags.value[column], tags.time[column] = value, now
+    if tags.is_signal[column]:
+        return False
+    if usual >= _RELEARN_RATIO * gap:
+        tags.interval_s[column] = gap
+    else:
+        tags.interval_s[column] = usual + _INTERVAL_GAIN * (min(gap, _LONGEST_GAP_INTERVALS * usual) - usual)
+    return True
+
+
+@kernel
+def _shortest(intervals_s: Floats) -> float:
+    """Gives the least; the array's own `min` takes far longer to compile."""
+    shortest = math.inf
+    for interval_s in intervals_s:
+        shortest = min(shortest, interval_s)
+    return shortest
+
+
+@kernel
+def _fill_frame(tags: _Tags, now: float, scan_s: float, is_first: bool, frame: Floats) -> None:
+    """Writes each tag's value at this time, NaN if it is overdue."""
+    for column in range(len(frame)):
+        interval_s = tags.interval_s[column] if tags.interval_s[column] < math.inf else scan_s
+        stands = tags.held[column] or tags.is_signal[column] or now - tags.time[column] <= _HOLD_INTERVALS * interval_s
+        frame[column] = tags.value[column] if stands else math.nan
+        if tags.pulse[column] > 0 and not is_first:  # one before the first frame may be days old
+            frame[column] = tags.pulse[column]
+        tags.pulse[column] = 0.0

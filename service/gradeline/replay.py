@@ -1,7 +1,7 @@
 """Runs a recording through the same aligner and monitor as the live service."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -48,9 +48,12 @@ class Watched:
         self._uncounted_s = 0.0
 
     def follow(self, times: Floats, monitor: Monitor) -> None:
-        steps, self._newest = np.diff(times, prepend=self._newest), float(times[-1])
-        self._count("blind", float(steps[steps > self._gap_s].sum()))
-        self._uncounted_s += float(steps[steps <= self._gap_s].sum())
+        span_s, blind_s = float(times[-1]) - self._newest, 0.0
+        if span_s > self._gap_s:
+            steps = times - np.concatenate(([self._newest], times[:-1]))
+            blind_s = float(steps[steps > self._gap_s].sum())
+        self._count("blind", blind_s)
+        self._newest, self._uncounted_s = float(times[-1]), self._uncounted_s + (span_s - blind_s)
         if self._newest >= self.due:
             self.sample(monitor)
 
@@ -85,19 +88,21 @@ def replay(
     watched = Watched(line, recording)
     injections: list[Injection] = []
     due = math.inf if not leaks else recording.start + span_s / 2 if leaks_at is None else leaks_at
-    for times, values in _frames(line, recording):
+    for times, values in map(Aligner(line).align, recording.samples()):
         while len(times):
-            if times[0] > due and (started := _inject(monitor, leaks, due, steady_only=leaks_at is None)):
+            first = float(times[0])
+            if first > due and (started := _inject(monitor, leaks, due, steady_only=leaks_at is None)):
                 injections, due = started, math.inf
             running = [injection for injection in injections if injection.running]
-            cut = times[0] + _SHORTEST_STEP_S if running or times[0] > due else due
-            count = max(int(np.searchsorted(times, min(cut, watched.due), "right")), 1)
-            for finding in monitor.feed(times[:count], values[:count]):
+            cut = first + _SHORTEST_STEP_S if running or first > due else due
+            count = max(int(times.searchsorted(min(cut, watched.due), "right")), 1)
+            piece = times[:count], values[:count]
+            for finding in monitor.feed(*piece):
                 alarms[finding.number] = with_hole(alarm_from(line, finding), monitor, alarms.get(finding.number))
             for injection in running:
-                injection.feed(times[:count], values[:count], monitor)
-            watched.follow(times[:count], monitor)
-            progress((times[count - 1] - recording.start) / (span_s or 1))
+                injection.feed(*piece, monitor)
+            watched.follow(piece[0], monitor)
+            progress((float(times[count - 1]) - recording.start) / (span_s or 1))
             times, values = times[count:], values[count:]
     watched.sample(monitor)
     result = Replay([alarms[number] for number in sorted(alarms)], watched, list(leaks), {})
@@ -105,14 +110,6 @@ def replay(
         _record_outcome(line, result, index, injection)
     result.alarms.sort(key=lambda alarm: alarm.raised_at)
     return result
-
-
-def _frames(line: Line, recording: Recording) -> Iterator[tuple[Floats, Floats]]:
-    aligner = Aligner(line)
-    for rows in recording.samples():
-        for time, column, value in rows.tolist():
-            aligner.add(int(column), time, value)
-        yield aligner.release(float(rows[-1, 0]))
 
 
 def _inject(monitor: Monitor, leaks: Sequence[InjectedLeak], due: float, steady_only: bool) -> list[Injection]:

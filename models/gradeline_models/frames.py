@@ -101,38 +101,39 @@ def _make_frames(
     measurements = 0
     for is_signal in tags.is_signal:
         measurements += not is_signal
-    count = fresh = 0
-    for row in range(len(samples)):
+    count = row = 0
+    while row < len(samples):
         now = samples[row, 0]
-        fresh += _take(tags, int(samples[row, 1]), now, samples[row, 2])
-        if not fresh or (row + 1 < len(samples) and samples[row + 1, 0] == now):
+        row, fresh = _take_moment(tags, samples, row)
+        if not fresh:
             continue
         if 2 * fresh > measurements or now - framed >= _LEAST_SCAN_SHARE * (scan_s or _shortest(tags.interval_s)):
             _fill_frame(tags, now, scan_s, framed == -math.inf, values[count])
             times[count] = framed = now
             count += 1
-        fresh = 0
     return count, framed
 
 
 @kernel
-def _take(tags: _Tags, column: int, now: float, value: float) -> bool:
-    """Records a sample. True if it is a measurement's first at this time."""
-    if tags.is_pulsed[column] and value > tags.pulse[column]:
-        tags.pulse[column] = value
-    gap, usual = now - tags.time[column], tags.interval_s[column]
-    if gap == 0:  # the lowest stands, so that the order of arrival does not matter
-        if value < tags.value[column]:
-            tags.value[column] = value
-        return False
-    tags.value[column], tags.time[column] = value, now
-    if tags.is_signal[column]:
-        return False
-    if usual >= _RELEARN_RATIO * gap:
-        tags.interval_s[column] = gap
-    else:
-        tags.interval_s[column] = usual + _INTERVAL_GAIN * (min(gap, _LONGEST_GAP_INTERVALS * usual) - usual)
-    return True
+def _take_moment(tags: _Tags, samples: Floats, row: int) -> tuple[int, int]:
+    """Records the samples that share this row's time. Gives the row after them, and how many measurements reported."""
+    now, fresh = samples[row, 0], 0
+    while row < len(samples) and not samples[row, 0] > now:  # `==` would never get past a NaN
+        column, value = int(samples[row, 1]), samples[row, 2]
+        row += 1
+        if tags.is_pulsed[column] and value > tags.pulse[column]:
+            tags.pulse[column] = value
+        gap_s, usual_s = now - tags.time[column], tags.interval_s[column]
+        if gap_s == 0:  # the lowest stands, so that the order of arrival does not matter
+            if value < tags.value[column]:
+                tags.value[column] = value
+            continue
+        tags.value[column], tags.time[column] = value, now
+        if not tags.is_signal[column]:
+            learned_s = usual_s + _INTERVAL_GAIN * (min(gap_s, _LONGEST_GAP_INTERVALS * usual_s) - usual_s)
+            tags.interval_s[column] = gap_s if usual_s >= _RELEARN_RATIO * gap_s else learned_s
+            fresh += 1
+    return row, fresh
 
 
 @kernel

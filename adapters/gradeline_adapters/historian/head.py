@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from itertools import islice, pairwise
 
 from gradeline_adapters.historian.headings import QUALITY, TAG, TIME, UNIT, VALUE
@@ -95,18 +96,23 @@ def _first_reading(sheet: Sheet, rows: list[Row]) -> int:
 
 def _first_timed(rows: list[Row], kinds: Sequence[TimeKind]) -> int | None:
     """Export details above a table may hold times too, but not beside a number and in row after row."""
-    timed = [{at for at, cell in enumerate(cells) if time_kind(cell) in kinds} for _, cells in rows]
+
+    @cache
+    def timed(index: int) -> set[int]:
+        return {at for at, cell in enumerate(rows[index][1]) if time_kind(cell) in kinds}
+
     for index, (_, cells) in enumerate(rows):
-        below = timed[index + 1 : index + 11]
-        for at in sorted(timed[index]):
+        later = range(index + 1, len(rows))
+        below = list(map(timed, later[:10]))
+        for at in sorted(timed(index)):
             goes_on = sum(at in others for others in below) >= len(below) // 2
             numbers = any(is_number(cell) for other, cell in enumerate(cells) if other != at)
             # An export may start in an outage.
             numbers |= len(cells) > 1 and sum(at in others for others in below) == 10
-            headed = index + 1 < len(rows) and _is_heading(rows[index + 1][1], timed[index + 1])
-            titled = index > 0 and _is_heading(rows[index - 1][1], timed[index - 1])
-            if goes_on and numbers and not (headed and any(timed[index + 2 :]) and not titled):
-                while index and at in timed[index - 1] and not rows[index - 1][1][0].endswith(":"):
+            headed = index + 1 < len(rows) and _is_heading(rows[index + 1][1], timed(index + 1))
+            titled = index > 0 and _is_heading(rows[index - 1][1], timed(index - 1))
+            if goes_on and numbers and not (headed and any(map(timed, later[1:])) and not titled):
+                while index and at in timed(index - 1) and not rows[index - 1][1][0].endswith(":"):
                     index -= 1
                 return index
     return None

@@ -22,9 +22,9 @@ def read_decimals(cells: Sequence[str]) -> tuple[Floats, Ints, str] | None:
         return None
     data = text.encode()
     codes = np.frombuffer(data, np.uint8)
-    bare = data.replace(mark.encode(), b"").replace(b"-", b"")
+    bare = data.translate(None, f"{mark}-".encode())
     ends, marks = np.flatnonzero(codes == ord("\n")), np.flatnonzero(codes == ord(mark))
-    if len(ends) != len(cells) or not bare.replace(b"\n", b"").isdigit():
+    if len(ends) != len(cells) or not bare.translate(None, b"\n").isdigit():
         return None
     starts, marked = np.concatenate(([0], ends[:-1] + 1)), ends.searchsorted(marks)
     negative = codes[starts] == ord("-")

@@ -127,7 +127,7 @@ class _TextSheet:
         data, rest = unpacked(self._file), ""
         while block := data.read(_BLOCK_BYTES):
             *lines, rest = (rest + decoder.decode(block)).replace("\ufeff", "").replace("\0", "").split("\n")
-            yield from (line + "\n" for line in lines)
+            yield from [line + "\n" for line in lines]
             if len(rest) > 16 * _BLOCK_BYTES:
                 raise InputError(f"{self.name}: no table; it has a line of several megabytes")
         yield (rest + decoder.decode(b"", final=True)).rstrip("\x1a")

@@ -8,10 +8,13 @@ from gradeline_models.arrays import Floats
 from gradeline_models.consequences.pressures import Pressures
 from gradeline_models.fluid import bulk_modulus_in
 from gradeline_models.line import Line, Valve
+from gradeline_models.sections import section_at, section_bounds
 from gradeline_models.steady import pump_head
 
 _DRAIN_CELLS = 4000
 _UNPACKING_STEPS = 100
+_LEAST_LIFT_PA = 100e3  # no running pump adds less, and two gauges do not differ by more
+_LEAST_RESISTANCE = 1e-6  # Pa/(m³/s)²; keeps the flow finite at a hole beside a held pressure
 
 
 @dataclass(frozen=True)
@@ -33,21 +36,29 @@ class Forecast:
 
 
 def pumping_rate(pressures: Pressures, x: Floats, opening: Floats) -> Floats:
-    """The steady rate through each opening (μ·S), one at a time, in a line that was tight at these pressures.
+    """Gives the steady rate through each opening (μ·S), one at a time, in a line that was tight at these pressures.
 
-    The hole draws the pressure down: the station moves along its curve, or holds its pressure if it has none, and the
-    outlet holds its pressure and gives nothing back.
+    The hole draws the pressure down. The inlet moves along its pump curve, or holds its pressure if it has none. A
+    running station holds its discharge until its suction is used up. The next one, or the outlet, holds the pressure
+    that it receives and gives nothing back.
     """
     line, flow = pressures.line, pressures.flow
-    upstream = pressures.resistance_to(x)
-    downstream = np.maximum(pressures.resistance_to(np.array(line.length_m)) - upstream, 1e-6)
-    upstream += pressures.steady.weight * (pump_head(line.pump, 0) - pump_head(line.pump, 1)) if line.pump else 1e-6
+    is_running = pressures.lifts > _LEAST_LIFT_PA
+    bounds = section_bounds(line)[np.concatenate([[True], is_running, [True]])]
+    section = np.searchsorted(bounds[1:-1], x, "right")
+    to_bound, to_hole = pressures.resistance_to(bounds), pressures.resistance_to(x)
+    if line.pump:
+        to_bound[0] -= pressures.steady.weight * (pump_head(line.pump, 0) - pump_head(line.pump, 1))
+    upstream = np.maximum(to_hole - to_bound[section], _LEAST_RESISTANCE)
+    downstream = np.maximum(to_bound[section + 1] - to_hole, _LEAST_RESISTANCE)
+    supply = np.append(np.inf, np.sqrt(flow**2 + pressures.suctions[:-1][is_running] / np.diff(to_bound)[:-1]))
     before = pressures.at(x)
     low, high = np.zeros(len(x)), before
     for _ in range(50):
         pressure = (low + high) / 2
         drop = before - pressure
-        offered = np.sqrt(flow**2 + drop / upstream) - np.sqrt(np.maximum(flow**2 - drop / downstream, 0))
+        inflow = np.minimum(np.sqrt(flow**2 + drop / upstream), supply[section])
+        offered = inflow - np.sqrt(np.maximum(flow**2 - drop / downstream, 0))
         rate = opening * np.sqrt(2 * pressure / line.fluids[0].density_kg_m3)
         low, high = np.where(rate < offered, pressure, low), np.where(rate < offered, high, pressure)
     return np.asarray(rate)
@@ -69,20 +80,26 @@ def forecast(
     close_s: float,
     interval: tuple[float, float] | None = None,
 ) -> Forecast:
-    """The hole at x, or somewhere in `interval`, passes `rate` until both stations stop and shut at `stop_s`.
+    """The hole at x, or somewhere in `interval`, passes `rate` until the pumps stop and the ends shut at `stop_s`.
 
-    The block valves are shut `close_s` later.
+    The block valves are shut `close_s` later. A station's check valve lets nothing flow back, but earlier sections
+    drain forward through it.
     """
     line = pressures.line
+    x_low, x_high = interval or (x, x)
+    end, farthest_end = section_bounds(line)[section_at(line, np.array([x, x_high])) + 1].tolist()
     weights = np.gradient(pressures.x) * [pipe.bore_m**2 for pipe in line.pipes_at(pressures.x)]
+    weights *= section_at(line, pressures.x) <= section_at(line, np.array(x))
     settled = float(np.average(pressures.pressure / pressures.steady.weight + pressures.elevation, weights=weights))
     pumping = Release(np.array([0.0, stop_s]), np.array([0.0, rate * stop_s]))
-    whole, heads = _drain(pressures, x, opening, (0.0, line.length_m), settled, first=True)
+    whole, heads = _drain(pressures, x, opening, (0.0, end), settled, first=True)
     valves_open = _joined(pumping, whole, stop_s)
-    before, after = enclosing_valves(line, *(interval or (x, x)))
+    before, after = enclosing_valves(line, x_low, x_high)
+    if after and farthest_end < line.length_m and line.x_at(after.km) >= farthest_end:
+        after = None  # the check valve is nearer
     if not (before or after):
         return Forecast(valves_open, None, ())
-    ends = (line.x_at(before.km) if before else 0.0, line.x_at(after.km) if after else line.length_m)
+    ends = (line.x_at(before.km) if before else 0.0, min(line.x_at(after.km), end) if after else end)
     section, _ = _drain(pressures, x, opening, ends, float(np.interp(close_s, whole.seconds, heads)))
     valves_closed = _joined(valves_open, section, stop_s + close_s)
     return Forecast(valves_open, valves_closed, tuple(valve for valve in (before, after) if valve))

@@ -1,6 +1,6 @@
 """Which defect to dig first, and how hard the line may be run meanwhile (Kryvenko, §1.2, §2.6 and §5.5)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gradeline_models.consequences.outflow import pumping_rate
 from gradeline_models.consequences.pressures import Pressures, step_share
 from gradeline_models.consequences.spill import ACCEPTABLE_AREA_M2
 from gradeline_models.line import Defect
+from gradeline_models.sections import section_at
 
 AVERAGE_FAILURES = 0.36  # a year on 1,000 km
 ACCEPTABLE_VOLUME_M3 = 1300.0
@@ -36,7 +37,7 @@ class Limit:
     """The hardest steady running. `flow` and `inlet_pa` are None when even a standing line is too much."""
 
     flow: float | None
-    inlet_pa: float | None
+    inlet_pa: float | None  # of a section's own limit, the discharge of its station
     x: float  # where the limit is met
     defect: int | None  # its index; None for the sound pipe's allowable pressure
 
@@ -78,24 +79,44 @@ def relative_technical_risk(pressure: Floats, safe: Floats, failures: float = AV
 def operating_limit(
     pressures: Pressures, x: Floats, safe: Floats, step_pa: float = 0.0, step_s: float | None = None
 ) -> Limit:
-    """The most flow, at the present outlet pressure, that keeps the defects at x and the sound pipe within bounds.
+    """Gives the most flow that every section allows, and the inlet pressure at that flow; see `section_limits`."""
+    return lowest_limit(pressures, section_limits(pressures, x, safe, step_pa, step_s))
 
-    Room is kept for a step of `step_pa` at the inlet that lasts `step_s`, or for good.
+
+def lowest_limit(pressures: Pressures, limits: list[Limit]) -> Limit:
+    """Gives the line's limit from those of its sections."""
+    lowest = min(limits, key=lambda limit: limit.flow or 0.0)
+    if lowest.flow is None:
+        return lowest
+    return replace(lowest, inlet_pa=float(pressures.with_flow(lowest.flow, pressures.pressure[-1]).pressure[0]))
+
+
+def section_limits(
+    pressures: Pressures, x: Floats, safe: Floats, step_pa: float = 0.0, step_s: float | None = None
+) -> list[Limit]:
+    """Gives each section's most flow and discharge that keep its defects, at x, and its sound pipe within bounds.
+
+    The outlet and the stations' suctions stay at their present pressures. Room is kept for a step of `step_pa` at the
+    section's start that lasts `step_s`, or for good.
     """
     places = np.append(x, pressures.x)
     bounds = np.append(safe, [allowable_pressure(pipe) for pipe in pressures.line.pipes_at(pressures.x)])
     bounds -= step_pa * step_share(pressures, places, step_s)
+    sections = section_at(pressures.line, places)
 
     def running(flow: float) -> Pressures:
         return pressures.with_flow(flow, pressures.pressure[-1])
 
-    def excess(flow: float) -> Floats:
-        return np.asarray(running(flow).at(places) - bounds)
+    def excess(flow: float, section: int) -> Floats:
+        return np.where(sections == section, running(flow).at(places) - bounds, -np.inf)
 
-    low, high = 0.0, 100 * pressures.line.nominal_flow_m3s
-    for _ in range(32):
-        middle = (low + high) / 2
-        low, high = (low, middle) if excess(middle).max() > 0 else (middle, high)
-    worst = int(excess(high).argmax())
-    where = float(places[worst]), worst if worst < len(x) else None
-    return Limit(low, float(running(low).pressure[0]), *where) if low else Limit(None, None, *where)
+    limits = []
+    for section in range(len(pressures.line.stations) + 1):
+        low, high = 0.0, 100 * pressures.line.nominal_flow_m3s
+        for _ in range(32):
+            middle = (low + high) / 2
+            low, high = (low, middle) if excess(middle, section).max() > 0 else (middle, high)
+        worst = int(excess(high, section).argmax())
+        where = float(places[worst]), worst if worst < len(x) else None
+        limits.append(Limit(low, float(running(low).discharges[section]), *where) if low else Limit(None, None, *where))
+    return limits

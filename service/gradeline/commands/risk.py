@@ -14,7 +14,7 @@ def command(
     flow_m3h: Flow = None,
     inlet_kpa: Inlet = None,
     outlet_kpa: Outlet = None,
-    step_kpa: Annotated[float, typer.Option(help="A rise at the inlet to leave room for.")] = 0,
+    step_kpa: Annotated[float, typer.Option(help="A rise at the inlet, or a station, to leave room for.")] = 0,
     step_s: Annotated[float | None, typer.Option(help="How long it lasts; by default, for good.")] = None,
     leak_h: Annotated[float, typer.Option(help="From a failure until the pumps stop.")] = 2.5,
     top: Annotated[int, typer.Option(min=1, help="How many defects to print; --json has all.")] = 20,
@@ -57,11 +57,18 @@ def command(
     technical = "unbounded" if report.relative_technical_risk is None else f"{report.relative_technical_risk:.3f}"
     most = f"at most {report.max_inlet_kpa} kPa at the inlet and {report.max_flow_m3h} m³/h"
     most = "no steady running is safe" if report.max_flow_m3h is None else most
+    held = "these suction and outlet pressures" if described.stations else "this outlet pressure"
     say([
         f"{len(rows)} of {report.defect_count} defects, in the order to dig them; "
         f"{sum(d.over_safe_pressure for d in report.defects)} over their safe pressure.",
         f"Other features, which B31G does not cover: {report.other_features}." if report.other_features else None,
         f"Modelled: {report.flow_m3h:.0f} m³/h, from {report.inlet_kpa:.0f} to {report.outlet_kpa:.0f} kPa.",
         f"Relative risk of the section: technical {technical}, ecological {report.relative_ecological_risk:.3f}.",
-        f"With this outlet pressure, {most}: limited by {report.limited_by}.",
+        f"With {held}, {most}: limited by {report.limited_by}.",
     ])  # fmt: skip
+    if described.stations:
+        limits = [
+            (s.station or "Inlet", s.km, s.discharge_kpa, s.end_kpa, s.max_discharge_kpa, s.max_flow_m3h, s.limited_by)
+            for s in report.sections
+        ]
+        print_table(("Section from", "km", "kPa", "To kPa", "Most kPa", "Most m³/h", "Limited by"), limits)

@@ -17,7 +17,9 @@ _ON_TERRAIN = 100  # the largest outflows are run over the terrain
 
 
 class Assumptions(Inputs):
-    step_kpa: float = Field(default=0, ge=0, le=1e5, description="A rise at the inlet to leave room for.")
+    step_kpa: float = Field(
+        default=0, ge=0, le=1e5, description="A rise at the inlet, or a station, to leave room for."
+    )
     step_s: float | None = Field(default=None, ge=0.1, le=1e7, description="How long it lasts; by default, for good.")
     leak_h: float = Field(default=2.5, ge=0.01, le=1e3, description="From a failure until the pumps stop.")
 
@@ -39,6 +41,18 @@ class DefectRisk(BaseModel):
     rank_class: int = Field(description="1 for the highest rank.")
 
 
+class SectionLimit(BaseModel):
+    """From the inlet or a station to the next, with the pressure at its end as it is."""
+
+    station: str | None = Field(description="Null for the inlet.")
+    km: float
+    discharge_kpa: float
+    end_kpa: float
+    max_discharge_kpa: float | None = Field(description="Null when no steady running is safe.")
+    max_flow_m3h: float | None
+    limited_by: str
+
+
 class RiskReport(BaseModel):
     pressures: Literal["modelled", "live"]
     flow_m3h: float
@@ -51,6 +65,7 @@ class RiskReport(BaseModel):
     max_inlet_kpa: float | None = Field(description="Null when no steady running is safe.")
     max_flow_m3h: float | None
     limited_by: str
+    sections: list[SectionLimit]
     defect_count: int
     other_features: int
     defects: list[DefectRisk] = Field(description="In the order to dig them.")
@@ -76,8 +91,28 @@ def risk_report(
             areas[i] = spill.wetted_area_m2 + empirical_area(spill.left_map_m3)
     over = (stepped > found.safe_pressure) | (found.safe_pressure == 0)
     order = np.lexsort((-stepped / np.maximum(found.safe_pressure, 1), -found.rank, ~over))
-    limit = risk.operating_limit(pressures, found.x, found.safe_pressure, step_pa, assumptions.step_s)
-    cause = "the allowable pressure" if limit.defect is None else f"defect {defects[limit.defect].name}"
+    limits = risk.section_limits(pressures, found.x, found.safe_pressure, step_pa, assumptions.step_s)
+    limit = risk.lowest_limit(pressures, limits)
+
+    def limited_by(limit: risk.Limit) -> str:
+        cause = "the allowable pressure" if limit.defect is None else f"defect {defects[limit.defect].name}"
+        return f"{cause} at km {line.km_at(limit.x):.3f}"
+
+    starts = [(None, line.km_at(0.0)), *((station.name, station.km) for station in line.stations)]
+    sections = [
+        SectionLimit(
+            station=name,
+            km=km,
+            discharge_kpa=round(discharge / 1e3, 1),
+            end_kpa=round(end / 1e3, 1),
+            max_discharge_kpa=_rounded_down(own.inlet_pa, 1e-3),
+            max_flow_m3h=_rounded_down(own.flow, HOUR_S),
+            limited_by=limited_by(own),
+        )
+        for (name, km), discharge, end, own in zip(
+            starts, pressures.discharges, pressures.suctions, limits, strict=True
+        )
+    ]
     failures = inspection.failures_per_1000km_year or risk.AVERAGE_FAILURES
     listed = [
         DefectRisk(
@@ -104,10 +139,16 @@ def risk_report(
         relative_technical_risk=risk.relative_technical_risk(found.pressure, found.safe_pressure, failures),
         relative_ecological_risk=risk.relative_ecological_risk(volumes, areas, failures),
         lowest_safe_pressure_kpa=round(found.safe_pressure.min() / 1e3, 1),
-        max_inlet_kpa=None if limit.inlet_pa is None else limit.inlet_pa // 100 / 10,
-        max_flow_m3h=None if limit.flow is None else limit.flow * HOUR_S * 10 // 1 / 10,
-        limited_by=f"{cause} at km {line.km_at(limit.x):.3f}",
+        max_inlet_kpa=_rounded_down(limit.inlet_pa, 1e-3),
+        max_flow_m3h=_rounded_down(limit.flow, HOUR_S),
+        limited_by=limited_by(limit),
+        sections=sections,
         defect_count=len(defects),
         other_features=inspection.other_features,
         defects=listed,
     )
+
+
+def _rounded_down(limit: float | None, scale: float) -> float | None:
+    """Converts a limit to a tenth of the report's unit, never rounding it up."""
+    return None if limit is None else limit * scale * 10 // 1 / 10

@@ -1,142 +1,127 @@
 """Runs every published method that a line's instruments allow on a before-and-after pair of readings."""
 
-from collections.abc import Iterator
+import math
+from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
 from gradeline_models.arrays import Floats
 from gradeline_models.detection.results import Evidence
-from gradeline_models.fluid import bulk_modulus_in
 from gradeline_models.line import Line
-from gradeline_models.locating import methods
-from gradeline_models.steady import SteadyLine, pump_head
-from gradeline_models.thermal import fit_heat_transfer
+from gradeline_models.locating import methods, needs
+from gradeline_models.locating.inventory import volume_and_modulus
+from gradeline_models.locating.pair import Pair
+from gradeline_models.steady import pump_head
 from gradeline_models.units import HOUR_S
 
-_GAUGE_SIGNAL_PA = 2000.0
-_Answer = tuple[str, float | None, float | None]
+_FLOW_STEP = 1.01  # small enough for the slope of friction at the present flow
+_Answer = tuple[float | None, float | None]  # place and rate
 
 
-def locate(line: Line, before: Floats, after: Floats, seconds_apart: float | None = None) -> list[Evidence]:
-    """Readings are SI, in the order of `line.tags`, NaN where absent; `before` is steady and leak-free.
+def locate(
+    line: Line, before: Floats, after: Floats, pressure_rate: float = 0.0, expansion_rate: float = 0.0
+) -> list[Evidence]:
+    """Gives the answer of each method that can run; `left_out` tells why the others cannot.
 
-    Each method sees the change from `before`, laid on the modelled line, so offsets and model error cancel.
+    Readings are SI, in the order of `line.tags`, NaN where absent; `before` is steady and leak-free.
+    `pressure_rate` is the growth of the line's mean pressure, Pa/s, and `expansion_rate` is β·dT/dt of its contents,
+    1/s; each is its value at `after` less that at `before`, and counts as 0 if NaN. The meters read actual volume, so
+    dT/dt is the warming of the liquid as it travels: warm liquid that merely replaces cold expands nothing.
     """
-    pair = _Pair(line, before, after)
-    if not pair.flow > 0.05 * line.nominal_flow_m3s:
-        return []
     found = []
-    for method, x, rate in [*pair.balance(seconds_apart), *pair.by_meters(), *pair.by_gauges()]:
-        says = [] if rate is None else [f"{rate * HOUR_S:.1f} m³/h is missing"]
-        if x is not None:
-            says.append(f"the loss is at km {line.km_at(x):.1f}")
-        found.append(Evidence(method, (" and ".join(says) or "no loss can be placed").capitalize() + ".", x, rate))
+    with np.errstate(all="ignore"):  # absurd readings end as answers that are not finite, and are dropped
+        pair = Pair(line, before, after)
+        rates = [rate if math.isfinite(rate) else 0.0 for rate in (pressure_rate, expansion_rate)]
+        for method, causes in needs.obstacles(pair).items():
+            if not causes:
+                answer = _balance(pair, *rates) if method == needs.BALANCE else _PLACING[method](pair)
+                x, rate = (float(value) if value is not None and math.isfinite(value) else None for value in answer)
+                says = [] if rate is None else [f"{rate * HOUR_S:.1f} m³/h is missing"]
+                if x is not None:
+                    says.append(f"the loss is at km {line.km_at(x):.1f}")
+                sentence = (" and ".join(says) or "no loss can be placed").capitalize() + "."
+                found.append(Evidence(method, sentence, x, rate))
     return found
 
 
-class _Pair:
-    def __init__(self, line: Line, before: Floats, after: Floats) -> None:
-        self.line, self.length = line, line.length_m
-        places = np.array([line.x_at(item.km) for item in line.instruments])
+def left_out(line: Line, before: Floats, after: Floats) -> dict[str, list[str]]:
+    """Gives, by cause, the methods that `locate` leaves out."""
+    found = defaultdict(list)
+    for method, causes in needs.obstacles(Pair(line, before, after)).items():
+        for cause in causes:
+            found[cause].append(method)
+    return dict(found)
 
-        def usable(kind: str) -> list[int]:
-            kinds = [item.kind for item in line.instruments]
-            return [c for c in np.argsort(places).tolist() if kinds[c] == kind and np.isfinite(before[c] + after[c])]
 
-        gauges = list({places[c]: c for c in usable("pressure")}.values())
-        meters, thermometers = usable("flow"), usable("temperature")
-        self.flow = float(before[meters].mean()) if meters else line.nominal_flow_m3s
-        inlet_c = float(before[thermometers[0]]) if thermometers and places[thermometers[0]] == 0 else None
-        fitted = None
-        if inlet_c is not None:
-            fitted = fit_heat_transfer(line, self.flow, inlet_c, places[thermometers[-1]], before[thermometers[-1]])
-        self.steady = steady = SteadyLine(line, inlet_c, fitted)
-        self.x = places[gauges]
-        self.change = (after - before)[gauges] / steady.weight
-        self.friction = 1.0
-        if len(gauges) > 1:
-            heads = before[gauges] / steady.weight + line.elevation_at(self.x)
-            if not meters:
-                self.flow = steady.flow_for(heads[0] - heads[-1], self.x[0], self.x[-1])
-            elif self.flow > 0:
-                self.friction = (heads[0] - heads[-1]) / steady.loss_between(self.flow, self.x[0], self.x[-1])
-        if self.friction <= 0:
-            self.flow = 0.0
-        self.head = self.change - np.interp(self.x, steady.x, self.loss(self.flow))
-        self.inflow = self.outflow = None
-        for column in meters:
-            flow = float(self.flow * after[column] / before[column]) if before[column] > 0 else None
-            if places[column] <= 0.01 * self.length:
-                self.inflow = flow
-            elif places[column] >= 0.99 * self.length:
-                self.outflow = flow
-        self.branched = any(
-            item.kind in ("offtake", "injection") and not max(abs(before[c]), abs(after[c])) < 0.002 * self.flow
-            for c, item in enumerate(line.instruments)
-        )
-        self.branch_change = sum(after[c] - before[c] for c in usable("offtake"))
-        self.branch_change -= sum(after[c] - before[c] for c in usable("injection"))
-        self.has_ends = len(gauges) > 1 and self.x[-1] - self.x[0] >= 0.99 * self.length
-        self.one_bore = np.ptp([pipe.bore_m for pipe in line.pipes]) < 0.002 and line.thermal is None
+def metered_flows(pair: Pair) -> tuple[float, float]:
+    """Gives the flows before and past the loss, by the end meters."""
+    assert pair.inflow is not None and pair.outflow is not None
+    return pair.inflow, pair.outflow
 
-    def loss(self, flow: float) -> Floats:
-        return self.friction * self.steady.head_loss(flow)
 
-    def gradient(self, flow: float) -> float:
-        return float(self.loss(flow)[-1] / self.length)
+def gauged_flows(pair: Pair) -> tuple[float, float]:
+    """Gives the flows before and past the loss, the second by the fall in head from a gauge to the outlet."""
+    inflow = pair.flow_between(0, 1) if pair.inflow is None else pair.inflow
+    return inflow, pair.flow_between(_gauge_past_the_loss(pair), -1)
 
-    def flow_between(self, first: int, last: int) -> float:
-        return self.steady.flow_for((self.head[first] - self.head[last]) / self.friction, self.x[first], self.x[last])
 
-    def crossing(self, inflow: float, outflow: float) -> float | None:
-        backward = self.head[-1] + self.loss(outflow)[-1] - self.loss(outflow)
-        return methods.head_line_crossing(self.steady.x, self.head[0] - self.loss(inflow), backward)
+def _gauge_past_the_loss(pair: Pair) -> int:
+    return min(int(pair.sag.argmax()) + 1, len(pair.x) - 2)
 
-    def balance(self, seconds_apart: float | None) -> Iterator[_Answer]:
-        if self.inflow is None or self.outflow is None:
-            return
-        pipe = self.line.pipes[0]
-        rising = self.change.mean() * self.steady.weight / seconds_apart if seconds_apart and len(self.x) else 0.0
-        volume, modulus = self.length * np.pi * pipe.bore_m**2 / 4, bulk_modulus_in(self.line.fluids[0], pipe)
-        rate = methods.compensated_balance(self.inflow, self.outflow + self.branch_change, volume, modulus, rising)
-        yield "compensated balance", None, float(rate)
 
-    def by_meters(self) -> Iterator[_Answer]:
-        inflow, outflow, pump = self.inflow, self.outflow, self.line.pump
-        if inflow is None or outflow is None or self.branched:
-            return
-        if self.has_ends:
-            yield "head lines from both meters", self.crossing(inflow, outflow), inflow - outflow
-        if pump and self.one_bore:
-            shifted = pump_head(pump, inflow) - pump_head(pump, self.flow)
-            lost = self.gradient(self.flow) * self.length
-            outlet = self.head[-1] if self.has_ends else -lost
-            x = methods.pump_head_shift(self.length, shifted, outlet, self.gradient(inflow), self.gradient(outflow))
-            yield "pump head shift", x, inflow - outflow
-            power = np.log(self.gradient(1.01 * self.flow) / self.gradient(self.flow)) / np.log(1.01)
-            # The method takes the pump curve in the friction's power of Q, so match its slope at this flow.
-            stiffness = (pump_head(pump, 0) - pump_head(pump, self.flow)) * 2 / power / lost
-            share = methods.flow_ratios(self.flow, inflow, outflow, stiffness, 2 - power)
-            yield "flow ratios", None if share is None else share * self.length, inflow - outflow
+def _balance(pair: Pair, pressure_rate: float, expansion_rate: float) -> _Answer:
+    inflow, outflow = metered_flows(pair)
+    volume, modulus = volume_and_modulus(pair.line)
+    outflow += pair.branch_change
+    return None, methods.compensated_balance(inflow, outflow, volume, modulus, pressure_rate, expansion_rate)
 
-    def by_gauges(self) -> Iterator[_Answer]:
-        if not self.has_ends or len(self.x) < 3 or self.branched:
-            return
-        inflow = self.flow_between(0, 1) if self.inflow is None else self.inflow
-        kink = np.interp(self.x, self.x[[0, -1]], self.change[[0, -1]]) - self.change
-        if kink.max() * self.steady.weight >= _GAUGE_SIGNAL_PA:
-            gauge = min(int(kink.argmax()) + 1, len(self.x) - 2)  # the first that is surely past the leak
-            outflow = self.flow_between(gauge, -1)
-            if self.one_bore:
-                ends = self.length, self.head[0], self.gradient(inflow)
-                x = methods.gauge_crossing(*ends, self.x[gauge], self.head[gauge], self.head[-1])
-                yield "gauge against the modelled line", x, inflow - outflow
-            else:
-                yield "head lines from a gauge", self.crossing(inflow, outflow), inflow - outflow
-        if self.one_bore and len(self.x) >= 4:
-            changes = np.diff(kink) / np.diff(self.x)  # of the gradient, with the shift of the end heads taken out
-            per_flow = (self.gradient(1.01 * self.flow) - self.gradient(self.flow)) / (0.01 * self.flow)
-            yield (
-                "base segments",
-                *(methods.base_segments(self.length, changes[0], changes[-1], per_flow) or (None, None)),
-            )
+
+def _crossing(pair: Pair, inflow: float, outflow: float) -> _Answer:
+    x = methods.head_line_crossing(pair.steady.x, pair.head_line(inflow, 0), pair.head_line(outflow, -1))
+    return x, inflow - outflow
+
+
+def _pump_head_shift(pair: Pair) -> _Answer:
+    (inflow, outflow), pump, length = metered_flows(pair), pair.line.pump, pair.line.length_m
+    assert pump
+    inlet = pump_head(pump, inflow) - pump_head(pump, pair.flow)
+    is_gauged = pair.read_at("pressure", "outlet") is not None
+    outlet = pair.head_line(outflow, -1)[-1] if is_gauged else -pair.gradient(pair.flow) * length
+    x = methods.pump_head_shift(length, inlet, outlet, pair.gradient(inflow), pair.gradient(outflow))
+    return x, inflow - outflow
+
+
+def _flow_ratios(pair: Pair) -> _Answer:
+    (inflow, outflow), pump, length = metered_flows(pair), pair.line.pump, pair.line.length_m
+    assert pump
+    lost = pair.loss(pair.flow)[-1]
+    power = np.log(pair.loss(_FLOW_STEP * pair.flow)[-1] / lost) / np.log(_FLOW_STEP)
+    # The method takes the pump curve in the friction's power of Q, so match its slope at this flow.
+    stiffness = (pump_head(pump, 0) - pump_head(pump, pair.flow)) * 2 / power / lost
+    share = methods.flow_ratios(pair.flow, inflow, outflow, stiffness, 2 - power)
+    return None if share is None else share * length, inflow - outflow
+
+
+def _gauge_crossing(pair: Pair) -> _Answer:
+    (inflow, outflow), gauge = gauged_flows(pair), _gauge_past_the_loss(pair)
+    along, head = pair.x - pair.x[0], pair.head
+    x = methods.gauge_crossing(along[-1], head[0], pair.gradient(inflow), along[gauge], head[gauge], head[-1])
+    return None if x is None else pair.x[0] + x, inflow - outflow
+
+
+def _base_segments(pair: Pair) -> _Answer:
+    changes = np.diff(pair.sag) / np.diff(pair.x)  # of the gradient, with the shift of the end heads taken out
+    per_flow = (pair.gradient(_FLOW_STEP * pair.flow) - pair.gradient(pair.flow)) / ((_FLOW_STEP - 1) * pair.flow)
+    found = methods.base_segments(pair.x[-1] - pair.x[0], changes[0], changes[-1], per_flow)
+    return (pair.x[0] + found[0], found[1]) if found else (None, None)
+
+
+_PLACING: dict[str, Callable[[Pair], _Answer]] = {
+    needs.BOTH_METERS: lambda pair: _crossing(pair, *metered_flows(pair)),
+    needs.PUMP_HEAD_SHIFT: _pump_head_shift,
+    needs.FLOW_RATIOS: _flow_ratios,
+    needs.GAUGE_CROSSING: _gauge_crossing,
+    needs.FROM_A_GAUGE: lambda pair: _crossing(pair, *gauged_flows(pair)),
+    needs.BASE_SEGMENTS: _base_segments,
+}

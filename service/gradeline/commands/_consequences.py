@@ -22,7 +22,9 @@ def write(path: Path, content: bytes) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from error
 
 
-def draw(path: Path | None, subject: Literal["outflow", "spill", "sweep", "risk", "fit"], *results: Any) -> None:
+def draw(
+    path: Path | None, subject: Literal["outflow", "spill", "sweep", "risk", "fit", "head_lines"], *results: Any
+) -> None:
     if path is None:
         return
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):

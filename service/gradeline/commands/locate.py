@@ -10,8 +10,9 @@ from gradeline_models.errors import InputError
 
 def command(
     line: Annotated[Path, typer.Argument(help="The line file.")],
-    sheet: Annotated[Path, typer.Argument(help="A recording of two rows: steady before the loss, and after.")],
+    sheet: Annotated[Path, typer.Argument(help="Rows: one steady before the loss, and one or two after it.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the answers as JSON.")] = False,
+    plot: Annotated[Path | None, typer.Option(help="Draw the head lines into this .png, .svg or .pdf file.")] = None,
     date_order: _reading.DateOrder = None,
     decimal: _reading.Decimal = None,
     encoding: _reading.Encoding = None,
@@ -24,10 +25,14 @@ def command(
     import numpy as np
 
     from gradeline.alarm import evidence_from
-    from gradeline.commands._table import print_table
+    from gradeline.commands._consequences import draw
+    from gradeline.commands._table import print_table, printable
     from gradeline_adapters.line_file import load_line
     from gradeline_adapters.recordings import ReadOptions, open_recording
-    from gradeline_models.locating.survey import locate
+    from gradeline_models.locating.head_lines import head_lines
+    from gradeline_models.locating.log_sheet import log_sheet
+    from gradeline_models.locating.needs import BALANCE
+    from gradeline_models.locating.survey import left_out, locate
 
     described = load_line(line)
     options = ReadOptions(UTC, encoding, decimal, date_order, renames=_reading.renames(rename))
@@ -36,15 +41,24 @@ def command(
     for note in recording.notes:
         print(note, file=sys.stderr)
     times, rows = np.unique(samples[:, 0], return_inverse=True)
-    if len(times) != 2:
-        found = "one" if len(times) == 1 else "more"
-        raise InputError(f"{sheet}: expected two rows at different times, before and after; found {found}")
-    readings = np.full((2, len(described.tags)), np.nan)
+    if len(times) not in (2, 3):
+        expected = "two or three rows at different times, one before the loss and the rest after it"
+        raise InputError(f"{sheet}: expected {expected}; found {'one' if len(times) == 1 else 'more'}")
+    readings = np.full((len(times), len(described.tags)), np.nan)
     readings[rows, samples[:, 1].astype(int)] = samples[:, 2]
-    answers = [evidence_from(described, item) for item in locate(described, readings[0], readings[1])]
-    if not answers:
-        raise InputError("no method applies: they need a flowing line with a meter at each end, or three gauges")
+    log = log_sheet(described, times, readings)
+    found = locate(described, log.before, log.after, log.pressure_rate, log.expansion_rate)
+    omitted = left_out(described, log.before, log.after)
+    omissions = [printable(f"Left out {', '.join(methods)}: {cause}.") for cause, methods in omitted.items()]
+    if not found:
+        raise InputError("\n".join(["no method applies", *omissions]))
+    answers = [evidence_from(described, item) for item in found]
+    notes = log.balance_notes if any(item.method == BALANCE for item in found) else ()
     if as_json:
-        print(json.dumps({"evidence": [answer.model_dump() for answer in answers]}))
+        causes = [{"cause": cause, "methods": methods} for cause, methods in omitted.items()]
+        print(json.dumps({"evidence": [item.model_dump() for item in answers], "balance": notes, "left_out": causes}))
     else:
         print_table(("Method", "km", "Rate, m³/h"), [(answer.method, answer.km, answer.rate_m3h) for answer in answers])
+        print("\n".join([*map(printable, notes), *omissions]))
+    if plot:
+        draw(plot, "head_lines", described, head_lines(described, log.before, log.after))

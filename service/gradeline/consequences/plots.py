@@ -21,6 +21,9 @@ from gradeline.consequences.sweep import SweepReport
 from gradeline_models.arrays import Floats
 from gradeline_models.consequences.pressures import Pressures
 from gradeline_models.consequences.terrain import Terrain
+from gradeline_models.line import Line
+from gradeline_models.locating.head_lines import HeadLines
+from gradeline_models.units import HOUR_S
 
 _OIL, _PIPE, _LIMIT, _FAINT = "#3b1f0e", "#1f5fa8", "#c8321e", "#8a8a8a"
 _ASPECT = np.array([1.0, 0.62])
@@ -162,3 +165,30 @@ def draw_fit(figure: Figure, report: FitReport) -> None:
         axes.set(xlabel="Temperature drop, °C", ylabel="Heat transfer, W/(m²·K)")
     for unused in panels:
         unused.remove()
+
+
+def draw_head_lines(figure: Figure, line: Line, lines: HeadLines) -> None:
+    """Draws the heads over the ground, and below them their changes, in which a small loss's crossing can be seen."""
+    heads, changes = figure.subplots(2, sharex=True)
+    km, ground_x = line.km_at(lines.x), np.union1d(lines.x, line.x_at(np.array(line.profile.km)).clip(0, line.length_m))
+    ground = line.elevation_at(ground_x)
+    heads.fill_between(line.km_at(ground_x), ground, ground.min(), color=_FAINT, alpha=0.4, label="Ground")
+    for change, label, colour, style in (
+        (lines.forward, f"From the inlet, {lines.inflow * HOUR_S:.0f} m³/h", _PIPE, "-"),
+        (lines.backward, f"From the outlet, {lines.outflow * HOUR_S:.0f} m³/h", _LIMIT, "--"),
+    ):
+        heads.plot(km, lines.datum + change, style, color=colour, label=label)
+        changes.plot(km, change, style, color=colour)
+    heads.plot(line.km_at(lines.gauge_x), lines.gauge_head, "ko", markersize=4, label="Gauges", clip_on=False)
+    changes.plot(line.km_at(lines.change_x), lines.change, "ko", markersize=4, clip_on=False)
+    for station in line.stations:
+        changes.axvline(station.km, color=_FAINT, linewidth=0.6)
+        changes.text(station.km, 0.97, f" {_plain(station.name)}", transform=changes.get_xaxis_transform(), va="top")
+    title = "The head lines do not cross"
+    if lines.crossing_x is not None:
+        title = f"The head lines cross at km {line.km_at(lines.crossing_x):.1f}"
+        for axes in (heads, changes):
+            axes.axvline(line.km_at(lines.crossing_x), color=_OIL, linestyle=":")
+    heads.set(ylabel="Head, m", title=title, xlim=(km[0], km[-1]))
+    changes.set(xlabel="km", ylabel="Change since before, m" + "\n(stations' lifts taken out)" * bool(line.stations))
+    figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize="small")

@@ -6,10 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
+from gradeline_adapters.line_file import load_line
 from gradeline_adapters.mqtt.formats import PRESETS
 from gradeline_adapters.mqtt.json_reader import JsonReader
 from gradeline_adapters.mqtt.reader import Message, RejectedError
 from gradeline_adapters.quality import judge
+from gradeline_adapters.samples import true_values_of
 from tests.support.plant import source_settings
 
 NOW, T = 1773044200.0, 1773044130.012
@@ -180,3 +182,13 @@ def test_any_json_gives_finite_samples_or_a_counted_refusal(content):
 def test_settings_that_cannot_work_are_refused(keys, message):
     with pytest.raises(ValidationError, match=message):
         source_settings(**keys)
+
+
+def test_a_boolean_is_a_reading_only_of_a_signal(examples):
+    line = load_line(examples / "three-stations.toml")
+    signals = JsonReader(source_settings(kind="mqtt"), list(line.tags), true_values_of([line]))
+    values = {
+        tag: [signals.read(Message(f"plant/{tag}", word, NOW))[0].value for word in (b"true", b"false")]
+        for tag in ("PIG-000", "ZT-023", "PT-023")
+    }
+    assert values == {"PIG-000": [1, 0], "ZT-023": [100, 0], "PT-023": [None, None]}

@@ -170,3 +170,13 @@ def test_a_late_joiner_asks_for_a_birth_only_if_allowed_and_not_often(monkeypatc
     assert [topic for topic, _ in edge.written] == ["spBv1.0/G/NCMD/N"] * requests
     edge.born().wait(60)
     assert len(edge.written) == requests and not edge.reader.problem
+
+
+def test_a_boolean_is_a_reading_only_of_a_signal(monkeypatch):
+    edge = Edge(monkeypatch)
+    edge.reader = sparkplug.SparkplugReader(source_settings(kind="sparkplug"), ["A", "B"], None, {"A": 1.0})
+    edge.born()
+    for state in (False, True):
+        edge.send("NDATA", {"alias": 0, "boolean_value": state})
+    edge.send("DDATA", {"alias": 1, "boolean_value": True})
+    assert (edge.taken.values("A"), edge.taken.values("B")) == ([1, 0, 1], [2, None])

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 from uuid import uuid4
 
-from gradeline_adapters.samples import Sample
+from gradeline_adapters.samples import Sample, TrueValues
 from gradeline_adapters.sources import SourceSettings, make_source
 
 _MOST_NAMES = 100_000
@@ -20,14 +20,21 @@ class Probe(NamedTuple):
     samples: dict[str, Sample]  # the latest by tag, or by the plant's name where that matches no tag
 
 
-def probe(sources: list[SourceSettings], tags: list[str], wait_s: float) -> list[Probe]:
+def probe(
+    sources: list[SourceSettings], tags: list[str], wait_s: float, true_values: TrueValues | None = None
+) -> list[Probe]:
     """Listens for `wait_s`, or until every source has answered and every one of `tags` has been heard."""
-    return asyncio.run(_probe(sources, tags, wait_s))
+    return asyncio.run(_probe(sources, tags, wait_s, true_values))
 
 
-async def _probe(settings: list[SourceSettings], tags: list[str], wait_s: float) -> list[Probe]:
+async def _probe(
+    settings: list[SourceSettings], tags: list[str], wait_s: float, true_values: TrueValues | None
+) -> list[Probe]:
     listeners = [_Listener() for _ in settings]
-    sources = [make_source(_harmless(one), tags, ear.take) for one, ear in zip(settings, listeners, strict=True)]
+    sources = [
+        make_source(_harmless(one), tags, ear.take, None, true_values)
+        for one, ear in zip(settings, listeners, strict=True)
+    ]
     tasks = [asyncio.create_task(source.run()) for source in sources]
     deadline = time.monotonic() + wait_s
     try:

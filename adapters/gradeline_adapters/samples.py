@@ -2,9 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from gradeline_models.line import Line
 
 
 class Sample(NamedTuple):
@@ -37,6 +39,21 @@ def finite_number(value: object) -> float | None:
         return number if math.isfinite(number := float(value)) else None
     except (ValueError, OverflowError):
         return None
+
+
+# By the tag of a signal, the reading that a Boolean true stands for.
+TrueValues = Mapping[str, float]
+
+
+def true_values_of(lines: Iterable[Line]) -> TrueValues:
+    """Gives 1 for each signal, or 100 for a valve in per cent. That drag reducer is on tells no dose."""
+    signals = (item for line in lines for item in line.instruments if item.is_signal and item.kind != "dra")
+    return {item.tag: item.from_si(1.0) for item in signals}
+
+
+def reading_from(value: object, true_value: float | None) -> float | None:
+    """Gives the number in a plant's value. A Boolean is one only for a signal, which has a `true_value`."""
+    return value * true_value if isinstance(value, bool) and true_value else finite_number(value)
 
 
 def listed(names: list[str]) -> str:

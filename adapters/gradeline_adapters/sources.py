@@ -6,7 +6,7 @@ from pydantic import Field
 
 from gradeline_adapters.mqtt import MqttSettings, SparkplugSettings
 from gradeline_adapters.opcua import OpcUaSettings
-from gradeline_adapters.samples import Sink, SourceHealth
+from gradeline_adapters.samples import Sink, SourceHealth, TrueValues
 
 SourceSettings = Annotated[OpcUaSettings | MqttSettings | SparkplugSettings, Field(discriminator="kind")]
 
@@ -18,21 +18,27 @@ class Source(Protocol):
         """Delivers samples and reconnects by itself until it is cancelled."""
 
 
-def make_source(settings: SourceSettings, tags: list[str], sink: Sink, stored_until: float | None = None) -> Source:
+def make_source(
+    settings: SourceSettings,
+    tags: list[str],
+    sink: Sink,
+    stored_until: float | None = None,
+    true_values: TrueValues | None = None,
+) -> Source:
     """`stored_until` is the event time from which a server's history is wanted."""
     # The protocol libraries are slow to import, so each waits until it is needed.
     if settings.kind == "opcua":
         from gradeline_adapters.opcua.source import OpcUaSource
 
-        return OpcUaSource(settings, tags, sink, stored_until)
+        return OpcUaSource(settings, tags, sink, stored_until, true_values)
 
     from gradeline_adapters.mqtt.source import MqttSource
 
     if settings.kind == "sparkplug":
         from gradeline_adapters.mqtt.sparkplug import SparkplugReader
 
-        return MqttSource(settings, SparkplugReader(settings, tags, stored_until), sink)
+        return MqttSource(settings, SparkplugReader(settings, tags, stored_until, true_values), sink)
 
     from gradeline_adapters.mqtt.json_reader import JsonReader
 
-    return MqttSource(settings, JsonReader(settings, tags), sink)
+    return MqttSource(settings, JsonReader(settings, tags, true_values), sink)

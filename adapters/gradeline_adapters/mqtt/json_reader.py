@@ -9,7 +9,7 @@ from gradeline_adapters.mqtt.names import TagNames
 from gradeline_adapters.mqtt.reader import Message, Reader, RejectedError
 from gradeline_adapters.mqtt.settings import MqttSettings
 from gradeline_adapters.quality import judge
-from gradeline_adapters.samples import Sample, finite_number
+from gradeline_adapters.samples import Sample, TrueValues, finite_number, reading_from
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _RETAINED_FRESH_S = 60.0
@@ -18,8 +18,9 @@ _RETAINED_FRESH_S = 60.0
 class JsonReader(Reader):
     largest_message = 1_000_000
 
-    def __init__(self, settings: MqttSettings, tags: list[str]) -> None:
+    def __init__(self, settings: MqttSettings, tags: list[str], true_values: TrueValues | None = None) -> None:
         super().__init__()
+        self._true_values = true_values or {}
         self.topics, self.persistent = settings.topic, settings.persistent
         mapping = settings.mapping
         preset = mapped(mapping, settings.quality_scheme or "text") if mapping else PRESETS[settings.format]
@@ -64,7 +65,8 @@ class JsonReader(Reader):
         else:
             time, historical = message.received_at, message.waited
         tag = self._names.tag_for(name := str(name)) or self._names.stranger(name)
-        return Sample(tag, time, finite_number(value) if good else None, code, self._held, historical)
+        number = reading_from(value, self._true_values.get(tag)) if good else None
+        return Sample(tag, time, number, code, self._held, historical)
 
     def _seconds(self, stamp: Any) -> float:
         if (number := finite_number(stamp)) is not None:

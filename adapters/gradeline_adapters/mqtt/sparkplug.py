@@ -11,7 +11,7 @@ from gradeline_adapters.mqtt.names import TagNames
 from gradeline_adapters.mqtt.reader import Message, Publish, Reader
 from gradeline_adapters.mqtt.settings import SparkplugSettings
 from gradeline_adapters.mqtt.sparkplug_payload import COMPRESSED, Payload, members, reading, rebirth_request
-from gradeline_adapters.samples import Sample, listed
+from gradeline_adapters.samples import Sample, TrueValues, listed, reading_from
 
 _PREFIX = "spBv1.0"
 _KINDS = {"NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH"}
@@ -49,8 +49,15 @@ class SparkplugReader(Reader):
     persistent = False  # the specification demands a clean session
     largest_message = 10_000_000
 
-    def __init__(self, settings: SparkplugSettings, tags: list[str], stored_until: float | None) -> None:
+    def __init__(
+        self,
+        settings: SparkplugSettings,
+        tags: list[str],
+        stored_until: float | None,
+        true_values: TrueValues | None = None,
+    ) -> None:
         super().__init__()
+        self._true_values = true_values or {}
         self.topics = tuple(f"{_PREFIX}/{settings.group or '+'}/+/{node}/#" for node in settings.edge_nodes or "+")
         self._settings = settings
         self._names = TagNames(tags, settings.names)
@@ -119,9 +126,10 @@ class SparkplugReader(Reader):
         is_overtaken: bool,
     ) -> list[Sample]:
         node, samples, first = self._nodes[key], [], []
-        for name, value, code, stamp, historical in readings:
+        for name, stated, code, stamp, historical in readings:
             full_name = "/".join(part for part in (key, device, name) if part)
             tag = self._names.tag_for(full_name)
+            value = reading_from(stated, self._true_values.get(tag or ""))
             sample = Sample(tag or full_name, stamp or sent, value, code, True, historical)
             last = self._held.last(sample.tag)
             if tag is None or historical or (is_overtaken and last and sample.time < last.time):

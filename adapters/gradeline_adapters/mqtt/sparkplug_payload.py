@@ -62,7 +62,7 @@ def members(metric: Any) -> Iterator[Any]:
 
 
 def reading(metric: Any, datatype: int) -> tuple[float | None, int | None]:
-    """The value, if it is a good number, and the raw quality."""
+    """The value, if it is a good number or a Boolean, and the raw quality."""
     good, code = True, None
     for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
         if key == b"Quality":
@@ -71,6 +71,8 @@ def reading(metric: Any, datatype: int) -> tuple[float | None, int | None]:
 
 
 def _number(metric: Any, datatype: int) -> float | None:
+    if metric.HasField("boolean_value"):
+        return bool(metric.boolean_value)
     if metric.HasField("double_value") or metric.HasField("float_value"):
         return finite_number(metric.double_value or metric.float_value)
     if metric.HasField("int_value") or metric.HasField("long_value"):

@@ -13,7 +13,7 @@ from gradeline_adapters.opcua.history import sample_of, with_history
 from gradeline_adapters.opcua.session import Session, node_id, seconds
 from gradeline_adapters.opcua.settings import Address, OpcUaSettings
 from gradeline_adapters.opcua.subscription import Subscription
-from gradeline_adapters.samples import Sample, Sink, SourceHealth, listed
+from gradeline_adapters.samples import Sample, Sink, SourceHealth, TrueValues, listed
 
 log = logging.getLogger(__name__)
 _OVERFLOW_BITS = 0x480
@@ -32,9 +32,10 @@ class Feed:
         held: HeldValues,
         sink: Sink,
         health: SourceHealth,
+        true_values: TrueValues,
     ) -> None:
         self._session, self._settings, self._addresses = session, settings, addresses
-        self._held, self._sink, self._health = held, sink, health
+        self._held, self._sink, self._health, self._true_values = held, sink, health, true_values
         self.subscription = Subscription(session, settings, health, self._on_changes)
         self._absent = dict.fromkeys(addresses, "")  # with the reason
         self._nodes: dict[str, Any] = {}
@@ -80,7 +81,7 @@ class Feed:
         for tag, last, reading in zip(quiet, before, readings, strict=True):
             if last is None or last is not self._held.last(tag):
                 continue
-            if sample_of(tag, reading, 0).value == last.value:
+            if sample_of(tag, reading, 0, self._true_values.get(tag)).value == last.value:
                 self._doubted.pop(tag, None)
                 steady.append(tag)
             elif now - self._doubted.setdefault(tag, now) > 2 * self.subscription.publishing_s + _FIRST_VALUE_S:
@@ -124,7 +125,9 @@ class Feed:
         self._hand_over(self._held.end(gaps))
         if recorded:
             self.is_filling = True
-            gaps |= await backfill(self._session, self._settings, recorded, found, present, self._held, self._sink)
+            gaps |= await backfill(
+                self._session, self._settings, recorded, found, present, self._held, self._sink, self._true_values
+            )
             self.is_filling = False
         if gaps:
             self._health.rejected["gap"] += len(gaps)
@@ -162,7 +165,7 @@ class Feed:
 
     def _sample(self, tag: str, reading: Any) -> Sample:
         stamp = seconds(reading.SourceTimestamp)
-        sample = sample_of(tag, reading, stamp or 0)
+        sample = sample_of(tag, reading, stamp or 0, self._true_values.get(tag))
         if (sample.raw_quality or 0) & _OVERFLOW_BITS == _OVERFLOW_BITS:
             self._health.rejected["overflow"] += 1
         if stamp is None or self._held.is_stuck(tag, stamp, sample.value):

@@ -6,15 +6,16 @@ from typing import Any
 from asyncua import ua
 
 from gradeline_adapters.opcua.session import Session, seconds, status_of, value_of
-from gradeline_adapters.samples import Sample, finite_number
+from gradeline_adapters.samples import Sample, reading_from
 
 _HISTORY_READ = 0b100  # of a node's access level
 _MOST_ROWS = 200_000  # of one tag in one window
 
 
-def sample_of(tag: str, reading: Any, time: float) -> Sample:
+def sample_of(tag: str, reading: Any, time: float, true_value: float | None) -> Sample:
     status = status_of(reading)
-    return Sample(tag, time, finite_number(value_of(reading)) if status.is_good() else None, status.value, held=True)
+    value = reading_from(value_of(reading), true_value) if status.is_good() else None
+    return Sample(tag, time, value, status.value, held=True)
 
 
 async def with_history(session: Session, nodes: dict[str, Any]) -> set[str]:
@@ -23,7 +24,9 @@ async def with_history(session: Session, nodes: dict[str, Any]) -> set[str]:
     return {tag for tag, level in zip(nodes, levels, strict=True) if isinstance(level, int) and level & _HISTORY_READ}
 
 
-async def read_history(session: Session, tag: str, node: Any, start: float, end: float) -> list[Sample] | None:
+async def read_history(
+    session: Session, tag: str, node: Any, start: float, end: float, true_value: float | None
+) -> list[Sample] | None:
     """The samples after `start` and up to `end`, or None if the server cannot give them."""
     # Servers differ on whether the ends count, and some keep only milliseconds: ask for more, and cut.
     details = ua.ReadRawModifiedDetails(
@@ -48,7 +51,7 @@ async def read_history(session: Session, tag: str, node: Any, start: float, end:
         readings = getattr(result.HistoryData, "DataValues", None) or []
         for reading in readings:
             time = seconds(reading.SourceTimestamp) or seconds(reading.ServerTimestamp) or start
-            samples.append(sample_of(tag, reading, time))
+            samples.append(sample_of(tag, reading, time, true_value))
         if not result.ContinuationPoint:
             return sorted((sample for sample in samples if start < sample.time <= end), key=lambda sample: sample.time)
         if not readings and result.ContinuationPoint == point:

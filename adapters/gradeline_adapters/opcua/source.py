@@ -12,7 +12,7 @@ from gradeline_adapters.held import HeldValues
 from gradeline_adapters.opcua.feed import Feed
 from gradeline_adapters.opcua.session import Session, SessionError, describe, open_session
 from gradeline_adapters.opcua.settings import OpcUaSettings
-from gradeline_adapters.samples import Sink, SourceHealth
+from gradeline_adapters.samples import Sink, SourceHealth, TrueValues
 
 log = logging.getLogger(__name__)
 _PROBE_S = 2.0
@@ -24,7 +24,15 @@ _COMPARE_EVERY_S = 30.0
 
 
 class OpcUaSource:
-    def __init__(self, settings: OpcUaSettings, tags: list[str], sink: Sink, stored_until: float | None) -> None:
+    def __init__(
+        self,
+        settings: OpcUaSettings,
+        tags: list[str],
+        sink: Sink,
+        stored_until: float | None,
+        true_values: TrueValues | None = None,
+    ) -> None:
+        self._true_values = true_values or {}
         self.health = SourceHealth()
         self._servers, self._addresses, self._sink = settings.servers(), settings.addresses(tags), sink
         self._held = HeldValues(settings.heartbeat_s, stored_until)
@@ -51,7 +59,7 @@ class OpcUaSource:
         settings, compared_at = self._servers[0], -math.inf
         if self._failed_fills >= _MOST_FAILED_FILLS:  # a server that chokes on its history must not keep us blind
             settings = settings.model_copy(update={"backfill_s": 0})
-        feed = Feed(session, settings, self._addresses, self._held, self._sink, self.health)
+        feed = Feed(session, settings, self._addresses, self._held, self._sink, self.health, self._true_values)
         try:
             await feed.subscription.create()
             while not session.lost.is_set():

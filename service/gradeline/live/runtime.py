@@ -22,6 +22,7 @@ from gradeline.store.alarms import AlarmBook
 from gradeline.store.database import Database
 from gradeline.store.leases import Leases
 from gradeline.views import stored_tags
+from gradeline_adapters.samples import true_values_of
 from gradeline_adapters.sources import Source, make_source
 from gradeline_models.line import Line
 
@@ -146,11 +147,12 @@ class Runtime:
 
     async def _read_when_ours(self, name: str) -> None:
         duty, tags = f"source {name}", list(dict.fromkeys(t for line in self.board.lines.values() for t in line.tags))
+        true_values = true_values_of(self.board.lines.values())
         while True:
             while not self._holds(duty):
                 await asyncio.sleep(0.1)
             source = self.sources[name] = make_source(
-                self._source_settings[name], tags, self.intake.submit, self._stored_until
+                self._source_settings[name], tags, self.intake.submit, self._stored_until, true_values
             )
             reading = asyncio.create_task(source.run())
             try:

@@ -1,33 +1,13 @@
-"""Drafts a line file, guessing from an export's tags what each instrument is and where."""
+"""The text of a drafted line file, with the stations and valves that its instruments imply."""
 
 import json
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from gradeline_adapters.historian.preview import TagPreview
-from gradeline_adapters.historian.units import unit_named
-from gradeline_models.units import UNITS, Quantity
+from gradeline_adapters.tag_guesses import DraftInstrument
+from gradeline_models.units import UNITS
 
-_KINDS: dict[Quantity, str] = {
-    "pressure": r"p|pt|pi|pit|pres\w*|druck|давл\w*|р",
-    "flow": r"q|f|ft|fi|fit|flow\w*|durchfluss|расход\w*",
-    "temperature": r"t|tt|ti|tit|temp\w*|темп\w*",
-    "density": r"dt|di|dit|rho|dens\w*|dichte|плотн\w*",
-}
-_INLET = re.compile(r"in|inlet|inflow|start|upstream|discharge|начал\w*")
-_OUTLET = re.compile(r"out|outlet|outflow|end|downstream|suction|кон(ец|ц\w*)")
-
-
-@dataclass
-class DraftInstrument:
-    """None stands for what is not known."""
-
-    tag: str
-    kind: Quantity | None
-    unit: str | None
-    km: float | None = None
-    guessed: set[str] = field(default_factory=set)
+_GUESSED = "  # CHECK: guessed from the tag"
 
 
 @dataclass(frozen=True)
@@ -45,39 +25,33 @@ class Draft:
     instruments: Sequence[DraftInstrument]
 
 
-def _words(tag: str) -> list[str]:
-    name = re.split(r"[\\/\]]", tag.rstrip("]"))[-1]
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+@dataclass(frozen=True)
+class DraftEquipment:
+    km: float | None
+    tags: tuple[str, ...]  # that suggest it
 
 
-def guess_instruments(tags: Sequence[TagPreview], start_km: float, end_km: float) -> list[DraftInstrument]:
-    instruments = []
-    for tag in tags:
-        words, stated = _words(tag.name), unit_named(tag.unit)
-        kinds = [kind for word in words for kind, pattern in _KINDS.items() if re.fullmatch(pattern, word)]
-        kind = stated[0] if stated else kinds[-1] if kinds and not tag.unit else None
-        # A unit that only files have, such as bara, is converted on reading to whichever the line file names.
-        unit = None if not stated else stated[1] if stated[1] in UNITS[stated[0]] else next(iter(UNITS[stated[0]]))
-        item = DraftInstrument(tag.name, kind, unit, guessed=set() if stated else {"kind"})
-        for pattern, km in ((_INLET, start_km), (_OUTLET, end_km)):
-            if any(map(pattern.fullmatch, words)):
-                item.km = km
-                item.guessed.add("km")
-        instruments.append(item)
-    _place_by_number([item for item in instruments if item.kind and item.km is None], start_km, end_km)
-    return instruments
+def stations_of(draft: Draft) -> list[DraftEquipment]:
+    """Gives a station wherever, between the ends, a pair of gauges shows a lift or a signal counts pumps."""
+    lifts = [item for item in draft.instruments if item.lifts_from]
+    found = [DraftEquipment(item.km, (item.lifts_from or "", item.tag)) for item in lifts]
+    found += [
+        DraftEquipment(item.km, (item.tag,))
+        for item in draft.instruments
+        if item.kind == "pumps" and item.km is not None
+    ]
+    return _one_a_place([station for station in found if station.km not in (draft.start_km, draft.end_km)])
 
 
-def _place_by_number(instruments: Sequence[DraftInstrument], start_km: float, end_km: float) -> None:
-    """Numbers in tags are taken for chainage only if, at some power of ten, they run from end to end of the line."""
-    numbered = [(item, float(found[-1])) for item in instruments if (found := re.findall(r"\d+(?:\.\d+)?", item.tag))]
-    numbers, near = [number for _, number in numbered], 0.02 * (end_km - start_km)
-    for per_km in (1, 10, 100, 1000) if numbers else ():
-        if abs(min(numbers) / per_km - start_km) <= near and abs(max(numbers) / per_km - end_km) <= near:
-            for item, number in numbered:
-                item.km = min(max(number / per_km, start_km), end_km)
-                item.guessed.add("km")
-            return
+def valves_of(draft: Draft) -> list[DraftEquipment]:
+    """Gives a valve for each signal of a position."""
+    return _one_a_place([DraftEquipment(item.km, (item.tag,)) for item in draft.instruments if item.kind == "valve"])
+
+
+def _one_a_place(found: list[DraftEquipment]) -> list[DraftEquipment]:
+    kms = sorted({one.km for one in found if one.km is not None})
+    placed = [DraftEquipment(km, tuple(tag for one in found if one.km == km for tag in one.tags)) for km in kms]
+    return placed + [one for one in found if one.km is None]
 
 
 def _quoted(text: str) -> str:
@@ -96,7 +70,7 @@ km = [{draft.start_km:.10g}, {draft.end_km:.10g}]
 elevation_m = [0, 0]"""
     )
     text = f"""\
-# One hydraulic section, from a station's discharge to the next station's suction.
+# A pipeline, from the discharge of its inlet pumps to its outlet.
 # Settle each line marked CHECK or FILL IN, then run: gradeline check THIS-FILE
 name = {_quoted(draft.name)}
 nominal_flow_m3h = {draft.flow_m3h:.10g}
@@ -114,23 +88,46 @@ wall_mm = {draft.wall_mm:.10g}
 [profile]
 {profile}
 
-# Block valves are named in alarms:
-# [[valve]]
-# name = "BV-1"
-# km = {(draft.start_km + draft.end_km) / 2:.1f}
-
-# Pressures are gauge. A meter on a branch has the kind "offtake" or "injection".
 """
-    return text + "".join(map(_instrument_text, draft.instruments))
+    stations, valves = stations_of(draft), valves_of(draft)
+    middle = (draft.start_km + draft.end_km) / 2
+    for table, found, name, remark in (
+        ("station", stations, "PS-2", "Pump stations within the line, in order; each gauge at one needs its side"),
+        ("valve", valves, "BV-1", "Block valves are named in alarms"),
+    ):
+        example = f'# [[{table}]]\n# name = "{name}"\n# km = {middle:.1f}\n'
+        text += f"# {remark}:\n" + ("\n".join(_equipment_text(table, one) for one in found) or example) + "\n"
+    text += '# Pressures are gauge. A meter on a branch has the kind "offtake" or "injection".\n'
+    return text + "".join(_instrument_text(item, draft, stations, valves) for item in draft.instruments)
 
 
-def _instrument_text(item: DraftInstrument) -> str:
+def _km_text(km: float | None, remark: str) -> str:
+    return "# km =  FILL IN: where it stands" if km is None else f"km = {km:.10g}{remark}"
+
+
+def _equipment_text(table: str, one: DraftEquipment) -> str:
+    prefix = "PS" if table == "station" else "BV"
+    name = _quoted(f"{prefix} at {one.tags[0]}" if one.km is None else f"{prefix}-{one.km:.10g}")
+    source = f"CHECK: guessed from {', '.join(map(_quoted, one.tags))}"
+    return f"[[{table}]]  # {source}\nname = {name}  # CHECK: give its own\n{_km_text(one.km, '')}\n"
+
+
+def _instrument_text(
+    item: DraftInstrument, draft: Draft, stations: list[DraftEquipment], valves: list[DraftEquipment]
+) -> str:
     if item.kind is None:
         return f"\n# Left out, as neither name nor unit tells what it measures: {_quoted(item.tag)}\n"
 
     def check(key: str) -> str:
-        return "  # CHECK: guessed from the tag" if key in item.guessed else ""
+        return _GUESSED if key in item.guessed else ""
 
-    km = "# km =  FILL IN: where it stands" if item.km is None else f"km = {item.km:.10g}{check('km')}"
-    unit = f'unit = "{item.unit}"' if item.unit else f"# unit =  FILL IN: one of {', '.join(UNITS[item.kind])}"
-    return f'\n[[instrument]]\ntag = {_quoted(item.tag)}\nkind = "{item.kind}"{check("kind")}\n{km}\n{unit}\n'
+    units = ", ".join(UNITS[item.measures or "opening"])  # of signals, only a valve's may be in doubt
+    unit = f'unit = "{item.unit}"{check("unit")}' if item.unit else f"# unit =  FILL IN: one of {units}"
+    rows = [f"tag = {_quoted(item.tag)}", f'kind = "{item.kind}"{check("kind")}', _km_text(item.km, check("km")), unit]
+    if item.side and item.km in (None, draft.start_km, draft.end_km, *(one.km for one in stations + valves)):
+        rows.append(f'side = "{item.side}"{_GUESSED}')
+    elif item.side:
+        rows.append(f'# side = "{item.side}"  # CHECK: if a station or valve stands here, add it and this key')
+    elif item.kind == "pressure" and item.km is not None and item.km in (station.km for station in stations):
+        rows.append('# side =  FILL IN: "upstream" at the suction, "downstream" at the discharge')
+    return "\n[[instrument]]\n" + "\n".join(rows) + "\n"

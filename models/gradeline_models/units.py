@@ -8,6 +8,7 @@ HOUR_S = 3600.0
 BARREL_M3 = 0.158987294928
 
 Quantity = Literal["pressure", "flow", "temperature", "density", "opening", "count", "state", "dose"]
+MEASURED: tuple[Quantity, ...] = ("pressure", "flow", "temperature", "density")  # the others are of signals
 
 
 class Unit(NamedTuple):
@@ -39,7 +40,7 @@ UNITS: dict[Quantity, dict[str, Unit]] = {
     },
     "temperature": {"degC": Unit(1.0), "degF": Unit(5 / 9, -160 / 9), "K": Unit(1.0, -273.15)},
     "density": {"kg/m3": Unit(1.0), "g/cm3": Unit(1e3), "lb/ft3": Unit(16.01846337)},
-    "opening": {"%": Unit(0.01)},
+    "opening": {"%": Unit(0.01), "state": Unit(1.0)},  # a limit switch reads 1 when open
     "count": {"count": Unit(1.0)},
     "state": {"state": Unit(1.0)},
     "dose": {"ppm": Unit(1.0)},

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import islice, pairwise
 
 from gradeline_adapters.historian.headings import QUALITY, TAG, TIME, UNIT, VALUE
+from gradeline_adapters.historian.states import is_state
 from gradeline_adapters.historian.tags import Tags, name_and_unit
 from gradeline_adapters.historian.units import is_unit
 from gradeline_adapters.tabular.chunks import Row
@@ -85,16 +86,17 @@ def _time_kind_of(cells: list[str]) -> TimeKind | None:
 
 
 def _first_reading(sheet: Sheet, rows: list[Row]) -> int:
-    for kinds in (("moment", "date"), ("number",)):
-        if (first := _first_timed(rows, kinds)) is not None:
-            return first
+    for is_reading in (is_number, is_state):  # a file of signals may hold only words
+        for kinds in (("moment", "date"), ("number",)):
+            if (first := _first_timed(rows, kinds, is_reading)) is not None:
+                return first
     if len(rows) < 2:
         raise NoReadingsError(f"{sheet.name}: " + ("there are no readings below the header" if rows else "is empty"))
     found = f"line {rows[-1][0]} has {', '.join(rows[-1][1])[:120]}"
     raise NoReadingsError(f"{sheet.name}: no readings with a date and time, such as 2026-03-09 08:15:30 ({found})")
 
 
-def _first_timed(rows: list[Row], kinds: Sequence[TimeKind]) -> int | None:
+def _first_timed(rows: list[Row], kinds: Sequence[TimeKind], is_reading: Callable[[str], bool]) -> int | None:
     """Export details above a table may hold times too, but not beside a number and in row after row."""
 
     @cache
@@ -106,7 +108,7 @@ def _first_timed(rows: list[Row], kinds: Sequence[TimeKind]) -> int | None:
         below = list(map(timed, later[:10]))
         for at in sorted(timed(index)):
             goes_on = sum(at in others for others in below) >= len(below) // 2
-            numbers = any(is_number(cell) for other, cell in enumerate(cells) if other != at)
+            numbers = any(is_reading(cell) for other, cell in enumerate(cells) if other != at)
             # An export may start in an outage.
             numbers |= len(cells) > 1 and sum(at in others for others in below) == 10
             headed = index + 1 < len(rows) and _is_heading(rows[index + 1][1], timed(index + 1))

@@ -8,6 +8,7 @@ from gradeline_adapters.historian.clocks import Clock, Clocks
 from gradeline_adapters.historian.head import Head, NoReadingsError
 from gradeline_adapters.historian.headings import AVERAGE, QUALITY, SCHEMES, TAG, UNIT, VALUE
 from gradeline_adapters.historian.options import QualityScheme
+from gradeline_adapters.historian.states import is_state
 from gradeline_adapters.historian.tags import Tags, name_and_unit
 from gradeline_adapters.historian.units import unit_named
 from gradeline_adapters.tabular.names import plain
@@ -157,7 +158,7 @@ class _Finder:
                     named[at + 1] = name
         channels = []
         for at, name in named.items():
-            if head.tags.instruments or self._holds_numbers(at):
+            if head.tags.instruments or self._holds_numbers(at) or any(map(is_state, head.cells[at])):
                 quality, scheme = self._quality_of(labels, name, at)
                 unit = head.unit_of(at, name)
                 channels.append(Channel(self._clocks.for_column(at), at, name, unit, quality_at=quality, scheme=scheme))

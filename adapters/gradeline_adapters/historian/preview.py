@@ -12,6 +12,7 @@ import numpy as np
 from gradeline_adapters.historian.clocks import ClockText
 from gradeline_adapters.historian.head import NoReadingsError
 from gradeline_adapters.historian.layout import find_layout
+from gradeline_adapters.historian.states import state_of
 from gradeline_adapters.historian.tags import Tags, name_and_unit
 from gradeline_adapters.tabular.chunks import Row, from_rows
 from gradeline_adapters.tabular.numbers import Numbers
@@ -28,10 +29,12 @@ class TagPreview:
     unit: str  # as the file spells it; empty if it does not
     typical: float
     interval_s: float | None
+    values: tuple[float, ...]  # the distinct ones
+    has_states: bool  # it holds no number, only words such as open and shut, taken as 1 and 0
 
 
 def preview(paths: Sequence[Path], encoding: str | None = None) -> list[TagPreview]:
-    """Every tag that has a number, in the order of the files."""
+    """Every tag that has a number or a state, in the order of the files."""
     found: dict[str, TagPreview] = {}
     for path in paths:
         tags: list[TagPreview] = []
@@ -64,9 +67,12 @@ def _tags_in(sheet: Sheet) -> Iterator[TagPreview]:
         for channel in layout.channels:
             bare, unit = name_and_unit(name or channel.name)
             values = Numbers(sheet.name).read(name, columns[channel.at], lines)
+            if has_states := not np.isfinite(values).any():
+                values = np.array(list(map(state_of, columns[channel.at])))
             times, _ = Times(sheet.name, UTC).read(ClockText(channel.clock).cells(columns), lines)
             if bare and not bare.startswith("$RT_") and np.isfinite(values).any():
                 steps = np.diff(np.unique(times[np.isfinite(times + values)]))
                 unit = unit or (channel.unit if channel.unit_at is None else columns[channel.unit_at][0])
                 interval_s = round(float(np.median(steps)), 3) if len(steps) else None
-                yield TagPreview(bare, unit, float(np.nanmedian(values)), interval_s)
+                distinct = tuple(np.unique(values[np.isfinite(values)]).tolist())
+                yield TagPreview(bare, unit, float(np.nanmedian(values)), interval_s, distinct, has_states)

@@ -14,6 +14,7 @@ from gradeline_adapters.historian.quality import is_good
 from gradeline_adapters.historian.remarks import Remarks
 from gradeline_adapters.historian.repeated_hour import RepeatedHours
 from gradeline_adapters.historian.spool import BLANK, Series
+from gradeline_adapters.historian.states import signal_of
 from gradeline_adapters.historian.tags import Tags
 from gradeline_adapters.historian.units import is_unit, unit_named
 from gradeline_adapters.tabular.chunks import Chunk, Columns, Row
@@ -23,6 +24,7 @@ from gradeline_adapters.tabular.sheets import Sheet
 from gradeline_adapters.tabular.times import Times
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
+from gradeline_models.units import UNITS
 
 _CHUNK_CELLS = 50_000  # a few megabytes as text
 _NAMES_KEPT = 100_000
@@ -209,6 +211,9 @@ class _Pass:
                 values[units == unit] = self._to_si(column, unit or stated, values[units == unit])
         if 2 * np.sum(1000 * values > _IMPOSSIBLE[self._tags.instruments[column].quantity]) > len(rows) - len(missing):
             self._numbers.cannot_be_thousands.add(column)
+        if (instrument := self._tags.instruments[column]).is_signal:
+            values[missing] = [signal_of(instrument, cells[row]) for row in missing]
+            missing = np.flatnonzero(np.isnan(values)).tolist()
         for row in missing:
             if cells[row]:
                 self._remarks.text.add(cells[row])
@@ -229,6 +234,8 @@ class _Pass:
 
     def _to_si(self, column: int, stated: str, values: Floats) -> Floats:
         instrument, unit = self._tags.instruments[column], unit_named(stated)
+        if instrument.is_signal and (own := UNITS[instrument.quantity].get(stated.casefold())):
+            return values * own.scale
         if unit and unit[0] == instrument.quantity and unit[1] != instrument.unit:
             self._remarks.converted[stated].add(instrument.tag)
             return values * unit[2].scale + unit[2].shift

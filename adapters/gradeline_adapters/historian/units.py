@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from gradeline_models.units import ATMOSPHERE_PA, GRAVITY, HOUR_S, UNITS, Quantity, Unit
+from gradeline_models.units import ATMOSPHERE_PA, GRAVITY, HOUR_S, MEASURED, UNITS, Quantity, Unit
 
 _OTHER_SPELLINGS = {
     "Pa": "па",
@@ -44,8 +44,8 @@ _UNITS: dict[str, tuple[Quantity, str, Unit]] = {
     _unit_key(name): (quantity, name, unit) for name, (quantity, unit) in _ONLY_IN_FILES.items()
 } | {
     _unit_key(spelling): (quantity, name, unit)
-    for quantity, units in UNITS.items()
-    for name, unit in units.items()
+    for quantity in MEASURED  # in a heading, a signal's unit such as "state" is more often part of a name
+    for name, unit in UNITS[quantity].items()
     for spelling in (name, *_OTHER_SPELLINGS.get(name, "").split())
 }
 

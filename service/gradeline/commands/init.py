@@ -8,10 +8,10 @@ import typer
 
 from gradeline.commands import _reading
 from gradeline_models.errors import InputError
-from gradeline_models.units import HOUR_S, UNITS, Quantity
+from gradeline_models.units import HOUR_S, MEASURED, UNITS, Quantity
 
 if TYPE_CHECKING:
-    from gradeline_adapters.line_draft import DraftInstrument
+    from gradeline_adapters.tag_guesses import DraftInstrument
 
 
 def command(
@@ -31,8 +31,9 @@ def command(
     import tomllib
 
     from gradeline_adapters.historian.preview import preview
-    from gradeline_adapters.line_draft import Draft, draft_text, guess_instruments
+    from gradeline_adapters.line_draft import Draft, draft_text, stations_of, valves_of
     from gradeline_adapters.line_file import read_profile
+    from gradeline_adapters.tag_guesses import guess_instruments
     from gradeline_adapters.text_files import validated
     from gradeline_models.line import Line
 
@@ -60,19 +61,24 @@ def command(
     if flow_m3h is None and max(flows, default=0) > 0:
         flow_m3h = float(f"{max(flows) * HOUR_S:.3g}")
     (flow_m3h,) = _answers({"--flow-m3h": ("Nominal flow, m³/h", flow_m3h)})
-    scan_s = min((tag.interval_s for _, tag in known if tag.interval_s), default=None)
+    scan_s = min((tag.interval_s for item, tag in known if tag.interval_s and item.measures), default=None)
     beside = Path(os.path.relpath(profile, out.parent)).as_posix() if profile else None
     fluid_and_pipe = density, viscosity, diameter_mm, wall_mm
-    text = draft_text(Draft(out.stem, flow_m3h, *fluid_and_pipe, start_km, end_km, beside, scan_s, instruments))
-    validated(Line, tomllib.loads(text) | {"profile": points, "instrument": []}, out)
+    draft = Draft(out.stem, flow_m3h, *fluid_and_pipe, start_km, end_km, beside, scan_s, instruments)
+    text = draft_text(draft)
+    validated(Line, tomllib.loads(text) | {"profile": points, "instrument": [], "station": [], "valve": []}, out)
     try:
         out.write_text(text, "utf-8")
     except OSError as error:
         raise InputError(f"{out}: cannot be written: {error.strerror}") from error
     print(f"Wrote {out} with {len(known)} of {len(tags)} tags as instruments.")
+    for name, found in (("Stations", stations_of(draft)), ("Block valves", valves_of(draft))):
+        if found:
+            places = (f"at {one.tags[0]}" if one.km is None else f"km {one.km:.10g}" for one in found)
+            print(f"{name} guessed: {', '.join(places)}.")
     if unfinished := [item.tag for item, _ in known if item.km is None or item.unit is None]:
         print(f"Fill in the km or unit of {', '.join(unfinished)}.")
-    print(f"Look over the lines marked CHECK, then run: gradeline check {out}")
+    print(f"Look over the lines marked CHECK or FILL IN, then run: gradeline check {out}")
 
 
 def _answers(questions: dict[str, tuple[str, float | None]]) -> list[float]:
@@ -102,15 +108,15 @@ def _complete_units(instruments: "list[DraftInstrument]", given: list[str]) -> N
     units: dict[Quantity, str] = {}
     for text in given:
         if not (found := unit_named(text)) or found[1] not in UNITS[found[0]]:
-            raise InputError(f"--unit {text}: use {', '.join(name for names in UNITS.values() for name in names)}")
+            raise InputError(f"--unit {text}: use {', '.join(name for kind in MEASURED for name in UNITS[kind])}")
         units[found[0]] = found[1]
     for item in instruments:
-        if item.kind and not item.unit:
-            while item.kind not in units and sys.stdin.isatty():
-                found = unit_named(typer.prompt(f"Unit of {item.kind} ({', '.join(UNITS[item.kind])})"))
-                if found and found[1] in UNITS[item.kind]:
-                    units[item.kind] = found[1]
-            item.unit = units.get(item.kind)
+        if (quantity := item.measures) and not item.unit:
+            while quantity not in units and sys.stdin.isatty():
+                found = unit_named(typer.prompt(f"Unit of {quantity} ({', '.join(UNITS[quantity])})"))
+                if found and found[1] in UNITS[quantity]:
+                    units[quantity] = found[1]
+            item.unit = units.get(quantity)
 
 
 def _ask_places(instruments: "list[DraftInstrument]", start_km: float, end_km: float) -> None:

@@ -14,8 +14,8 @@ from gradeline.settings import load_settings
 from gradeline_adapters.opcua.certificates import self_signed
 from gradeline_adapters.publishers import NAMESPACE, opcua_publisher
 from gradeline_models.errors import InputError
-from gradeline_models.plausibility import doubts
-from tests.support.plant import broker, publish, unused_port
+from gradeline_models.plausibility import Review, review
+from tests.support.plant import URI, Plant, broker, publish, unused_port
 from tests.support.recordings import record
 
 
@@ -39,14 +39,14 @@ def readings(crude, frame):
 
 
 def test_a_reading_in_the_wrong_unit_is_doubted(crude, readings):
-    assert not doubts(crude, readings)
+    assert review(crude, readings) == Review({}, {})
     for item in crude.instruments:
         factors = {"pressure": (100, 0.01, 1 / 6.895), "flow": (6.29, 1 / 3.6), "density": (0.001,)}
         for factor in factors.get(item.kind, ()):
             if item.kind != "pressure" or factor > 1 or item.to_si(readings[item.tag]) > 1e6:
-                assert item.tag in doubts(crude, readings | {item.tag: readings[item.tag] * factor}), factor
+                assert item.tag in review(crude, readings | {item.tag: readings[item.tag] * factor}).doubts, factor
     in_bar = {item.tag: readings[item.tag] / 100 for item in crude.instruments if item.kind == "pressure"}
-    assert doubts(crude, readings | in_bar)
+    assert review(crude, readings | in_bar).doubts
 
 
 def test_check_and_browse_an_opcua_server(crude, examples, frame, tmp_path):
@@ -100,3 +100,21 @@ def test_the_manuals_sources_are_valid(examples, tmp_path, monkeypatch):
     )
     settings, _ = load_settings(service_file(tmp_path, examples, "[[source]]\n".join(tables)))
     assert [source.kind for source in settings.source] == ["opcua", "mqtt", "sparkplug"]
+
+
+def test_check_reads_an_opcua_boolean_as_a_signal_only(examples, tmp_path):
+    line, tags = examples / "three-stations.toml", ("PIG-000", "RELIEF-210", "ZT-023", "PT-023")
+
+    async def run():
+        plant = await Plant.create()
+        for tag in tags:
+            node = await plant.node(tag)
+            await plant.server.nodes.objects.add_variable(node.nodeid, f"1:{tag}", tag != "RELIEF-210")
+        source = f"kind = 'opcua'\nurl = '{plant.url}'\nnamespace = '{URI}'"
+        (tmp_path / "service.toml").write_text(f"lines = ['{line}']\n[[source]]\n{source}")
+        async with plant.server:
+            return await asyncio.to_thread(gradeline, "check", tmp_path / "service.toml", "--sources", "--wait", 5)
+
+    rows = {row.split()[0]: row for row in asyncio.run(run()).stdout.splitlines() if row}
+    assert [rows[tag].split()[2] for tag in tags[:3]] == ["1", "0", "100"]
+    assert "no good value" in rows["PT-023"]

@@ -22,13 +22,14 @@ from gradeline_adapters.tabular.sheets import open_sheets
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line
-from gradeline_models.plausibility import doubts
+from gradeline_models.plausibility import review
 
 __all__ = ["ReadOptions", "Recording", "open_recording", "write_recording"]
 
 _CHUNK_SAMPLES = 20_000
 _COARSE_S = 120.0
 _MOMENTS_CHECKED = 9
+_LEAST_RISES = 2  # of those moments; a passing surge can make one
 
 
 class Recording:
@@ -101,17 +102,22 @@ class Recording:
         if absent := [tag for tag, summary in zip(line.tags, self.summaries, strict=True) if not summary.good]:
             yield f"There is no good reading of {', '.join(absent)}."
         moments = np.linspace(self.start, self.end, _MOMENTS_CHECKED).tolist()
-        found = [doubts(line, dict(self._readings_from(time))) for time in moments]
+        found = [review(line, dict(self._readings_from(time))) for time in moments]
         for item, summary in zip(line.instruments, self.summaries, strict=True):
-            if 2 * len(causes := [each[item.tag] for each in found if item.tag in each]) > len(found):
+            if 2 * len(causes := [each.doubts[item.tag] for each in found if item.tag in each.doubts]) > len(found):
                 typical = f"{item.from_si(summary.typical):.6g} {item.unit}"
                 yield f"Check the unit and km of {item.tag}, which typically reads {typical}: {causes[0]}."
+            # A station shows only while it pumps, which may be for a small part of the time.
+            if len(rises := [each.rises[item.tag] for each in found if item.tag in each.rises]) >= _LEAST_RISES:
+                yield f"In flow {rises[0]}."
 
     def _readings_from(self, time: float) -> Iterator[tuple[str, float]]:
         for item, series in zip(self._line.instruments, self._series, strict=True):
-            if item.is_signal:  # its next change says nothing of this moment
-                continue
             at = series.count_before(time)
+            if item.is_signal:  # it stands as it last changed; its next change says nothing of this moment
+                at = series.count_before(math.nextafter(time, math.inf)) - 1
+            if at < 0:
+                continue
             yield from ((item.tag, item.from_si(v)) for v in series.rows(at, at + 1)[:, 1].tolist() if math.isfinite(v))
 
 

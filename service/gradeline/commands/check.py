@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from gradeline_adapters.probe import Probe
     from gradeline_adapters.samples import Sample
     from gradeline_adapters.sources import SourceSettings
-    from gradeline_models.line import Line
+    from gradeline_models.line import Instrument, Line
+    from gradeline_models.plausibility import Review
 
 _STALE_S = 60.0
 _AHEAD_S = 5.0
@@ -26,7 +27,8 @@ def command(
     ] = False,
     wait: Annotated[float, typer.Option(min=0.1, max=3600, help="The most seconds to listen for.")] = 10.0,
 ) -> None:
-    """Validate a line file, or a service file and its lines."""
+    """Validate and describe a line file, or a service file and its lines."""
+    from gradeline.commands._description import describe
     from gradeline.consequences.site import site_of
     from gradeline.settings import load_settings
     from gradeline_adapters.line_file import load_line
@@ -38,6 +40,8 @@ def command(
         raise InputError(f"{file}: --sources needs a service file with a [[source]]")
     for line in lines:
         print(f"{line.name}: km {line.km_at(0.0):.10g} to {line.pipes[-1].to_km:.10g}, {len(line.tags)} instruments")
+        for text in describe(line):
+            print(f"  {printable(text)}")
         if line.terrain and (note := site_of(line).note):
             raise InputError(f"{line.name}: {note}")
     if sources and settings and not _try_sources(list(settings.source), lines, wait):
@@ -46,12 +50,14 @@ def command(
 
 def _try_sources(sources: "list[SourceSettings]", lines: "list[Line]", wait_s: float) -> bool:
     from gradeline_adapters.probe import probe
-    from gradeline_models.plausibility import doubts
+    from gradeline_adapters.samples import true_values_of
+    from gradeline_models.plausibility import review
 
     tags = list(dict.fromkeys(tag for line in lines for tag in line.tags))
+    results = probe(sources, tags, wait_s, true_values_of(lines))
     probes = {
         f"{source.kind}-{number}": result
-        for number, (source, result) in enumerate(zip(sources, probe(sources, tags, wait_s), strict=True), 1)
+        for number, (source, result) in enumerate(zip(sources, results, strict=True), 1)
     }
     verdicts = [_report_source(name, result, set(tags)) for name, result in probes.items()]
     for line in lines:
@@ -59,10 +65,10 @@ def _try_sources(sources: "list[SourceSettings]", lines: "list[Line]", wait_s: f
             tag: [(name, one.samples[tag]) for name, one in probes.items() if tag in one.samples] for tag in line.tags
         }
         values = {tag: sample.value for tag in heard for _, sample in heard[tag] if sample.value is not None}
-        doubted, rows = doubts(line, values), []
+        found, rows = review(line, values), []
         for item in line.instruments:
             for name, sample in heard[item.tag]:
-                remarks = "; ".join(_remarks(line, sample, doubted.get(item.tag))) or "ok"
+                remarks = "; ".join(_remarks(line, item, sample, found)) or "ok"
                 rows.append((item.tag, name, value_text(sample.value), item.unit, age_text(sample.time), remarks))
             if not heard[item.tag]:
                 rows.append((item.tag, "", "", item.unit, "", f"nothing received in {wait_s:g} s"))
@@ -93,14 +99,15 @@ def _report_source(name: str, result: "Probe", tags: set[str]) -> bool:
     return result.connected and not result.problem
 
 
-def _remarks(line: "Line", sample: "Sample", doubt: str | None) -> list[str]:
+def _remarks(line: "Line", item: "Instrument", sample: "Sample", found: "Review") -> list[str]:
     age, code = time.time() - sample.time, sample.raw_quality
     quality = "" if code is None else f" (quality {code:#x})" if code > 0xFFFF else f" (quality {code})"
     remarks = {
         f"no good value{quality}": sample.value is None,
-        f"check the unit: {doubt}": doubt is not None,
+        f"check the unit: {found.doubts.get(item.tag)}": item.tag in found.doubts,
+        found.rises.get(item.tag, ""): item.tag in found.rises,
         "dated in the future": age < -_AHEAD_S,
-        # The age of a tag that reports on change is that of its last change.
-        "stale": not sample.held and age > max(_STALE_S, 3 * (line.scan_s or 0)),
+        # The age of a tag that reports on change is that of its last change, and a signal stands until it changes.
+        "stale": not (sample.held or item.is_signal) and age > max(_STALE_S, 3 * (line.scan_s or 0)),
     }
     return [remark for remark, holds in remarks.items() if holds]

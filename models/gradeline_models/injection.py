@@ -9,7 +9,7 @@ from gradeline_models.detection.monitor import Monitor
 from gradeline_models.detection.results import Finding
 from gradeline_models.line import Line
 from gradeline_models.simulation.scenario import Leak, Scenario
-from gradeline_models.simulation.simulator import simulate
+from gradeline_models.simulation.simulator import simulate_blocks
 from gradeline_models.units import HOUR_S
 
 Ending = Literal[
@@ -32,18 +32,18 @@ class LeakEffect:
         step_s = min(max(line.scan_s or 1.0, 0.25), 2.0)
         running = line.model_copy(update={"nominal_flow_m3h": flow_m3s * HOUR_S, "scan_s": step_s})
         leak = Leak(at_s=0, km=line.km_at(x_m), percent=min(100 * rate_m3s / flow_m3s, 100))
-        self._runs = zip(simulate(running, Scenario()), simulate(running, Scenario(leak=(leak,))), strict=True)
-        self._seconds = [-1.0]
-        self._changes = [np.zeros(len(line.tags))]
+        self._runs = zip(*(simulate_blocks(running, Scenario(leak=leaks)) for leaks in ((), (leak,))), strict=True)
+        self._is_measured = np.array([not item.is_signal for item in line.instruments])
+        self._seconds = np.array([-1.0])
+        self._changes = np.zeros((1, len(line.tags)))
 
     def at(self, seconds: Floats) -> Floats:
-        """A row for each time after the onset, and a column for each tag."""
+        """Return a row for each time after the onset, and a column for each tag. Those of signals are 0."""
         while self._seconds[-1] < seconds.max(initial=0):
-            (time, tight), (_, leaking) = next(self._runs)
-            self._seconds.append(time)
-            self._changes.append(leaking - tight)
-        known = np.array(self._seconds)
-        return np.column_stack([np.interp(seconds, known, column) for column in np.array(self._changes).T])
+            tight, leaking = next(self._runs)
+            self._seconds = np.append(self._seconds, tight.times)
+            self._changes = np.vstack([self._changes, (leaking.values - tight.values) * self._is_measured])
+        return np.column_stack([np.interp(seconds, self._seconds, column) for column in self._changes.T])
 
 
 class Injection:

@@ -1,18 +1,14 @@
-from itertools import takewhile
-
 import numpy as np
 
 from gradeline_models.simulation.scenario import Scenario
-from gradeline_models.simulation.simulator import simulate
+from gradeline_models.simulation.simulator import simulate_run
 
 START = 1_750_000_000.0
 
 
 def record(line, seconds, **scenario):
-    times, values = zip(
-        *takewhile(lambda frame: frame[0] <= seconds, simulate(line, Scenario(**scenario))), strict=True
-    )
-    return START + np.array(times), np.array(values)
+    times, values, _ = simulate_run(line, Scenario(**scenario), seconds)
+    return START + times, values
 
 
 def only(line, *tags):

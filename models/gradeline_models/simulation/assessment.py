@@ -1,97 +1,179 @@
 """Seeded trials of the detector on the simulator, whose true line always differs from the line file."""
 
 import math
-from itertools import takewhile
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gradeline_models.detection.monitor import Monitor
 from gradeline_models.detection.results import Finding
+from gradeline_models.injection import is_loss
 from gradeline_models.line import Line
-from gradeline_models.simulation.scenario import Batch, Branch, Fault, Leak, Reversal, Scenario, Setting
-from gradeline_models.simulation.simulator import simulate
-from gradeline_models.units import HOUR_S, UNITS
+from gradeline_models.simulation.calm import CALM_RUN_S, calm_scenario, leak_free_scenario
+from gradeline_models.simulation.causes import Causes
+from gradeline_models.simulation.field import field_scenario
+from gradeline_models.simulation.operations import with_events, with_stop
+from gradeline_models.simulation.scenario import LARGEST_LEAK_PERCENT, Leak, Scenario
+from gradeline_models.simulation.series import DAY_S
+from gradeline_models.simulation.simulator import Block, simulate_blocks
+from gradeline_models.units import HOUR_S
 
-LEAK_FREE_RUN_S = 12 * HOUR_S
-_LEAK_AT_S = HOUR_S
-_LEAK_FOR_S = HOUR_S / 2
+CLAIM_MARGIN = 1.5  # a claimed time is kept if the alarm comes within this many times as long
+_RUPTURE_PERCENT = 500.0  # leaves next to no pressure at the hole, as a severed pipe does
+_CALM_ONSET_S, _CALM_WATCH_S = HOUR_S, HOUR_S / 2
+_FIELD_ONSET_S, _FIELD_WATCH_S = (3 * HOUR_S, 6 * HOUR_S), 2 * HOUR_S
+_REFINING_S = HOUR_S / 2  # after its alarm, when a leak's place is scored
+_END_SHARE = 0.02  # of the length; nearer an end, a leak is within the station
+_STOP_LEAD_S, _STOP_FOR_S = 20.0, 2400.0  # the pumps are half run down at the rupture, and are later started into it
+_OUTLET_AFTER_S = -45.0  # the outlet valve leads the pumps, so that a stopped line keeps pressure to leak with
+_SHUT_IN_FOR_S = HOUR_S / 2  # before the leak opens, so that the stop's waves have died away
+_CALM_CLAIM_AT_S, _FIELD_CLAIM_AT_S = (HOUR_S, 2 * HOUR_S), (2 * HOUR_S, 12 * HOUR_S)
+_LONGEST_CLAIM_S = 6 * HOUR_S  # longer claims are not tried, since each would take a day's simulation
+
+
+class LeakCase(NamedTuple):
+    name: str
+    percent: float
+    state: Literal["running", "stopping", "shut in"] = "running"
+
+
+LEAK_CASES = (
+    *(LeakCase(f"{percent:g} %", percent) for percent in (5.0, 2.0, 1.0, 0.5)),
+    LeakCase("rupture", _RUPTURE_PERCENT),
+    LeakCase("rupture at a shutdown", _RUPTURE_PERCENT, "stopping"),
+    LeakCase("0.5 % shut in", 0.5, "shut in"),
+)
 
 
 class LeakOutcome(NamedTuple):
-    percent: float
+    case: str
+    seed: int
     share_of_length: float
     seconds: float  # infinite if missed
     error_share: float  # infinite if not placed
     covered: bool
+    lost_m3: float  # by the end of the watch; 0 if the line had no pressure there
 
 
-def _losses_in(line: Line, scenario: Scenario, seconds: float) -> list[Finding]:
-    times, values = zip(*takewhile(lambda frame: frame[0] <= seconds, simulate(line, scenario)), strict=True)
-    findings = Monitor(line).feed(np.array(times), np.array(values))
-    return [finding for finding in findings if finding.kind in ("leak", "tap")]
+class ClaimOutcome(NamedTuple):
+    seed: int
+    percent: float
+    within_s: float
+    seconds: float  # infinite if missed
+
+    @property
+    def is_kept(self) -> bool:
+        return self.seconds <= CLAIM_MARGIN * self.within_s
 
 
-def leak_trial(line: Line, percent: float, seed: int) -> LeakOutcome:
-    """A sudden leak at a random place, an hour after the start and some time after a change of pump speed."""
+class LeakFreeOutcome(NamedTuple):
+    seed: int
+    false_losses: list[Finding]
+    without_cause: list[Finding]
+    with_cause: int
+
+
+def leak_free_run_s(calm: bool) -> float:
+    return CALM_RUN_S if calm else DAY_S
+
+
+def leak_scenario(line: Line, case: LeakCase, seed: int, calm: bool = False) -> Scenario:
+    """Draw the conditions of one leak trial, whose only leak is at a random place."""
     random = np.random.default_rng([seed, 1])
-    share = random.uniform(0.02, 0.98)
-    x = share * line.length_m
-    change = Setting(at_s=random.uniform(900, 2400), to=random.uniform(0.95, 1.03))
-    scenario = Scenario(seed=seed, leak=(Leak(at_s=_LEAK_AT_S, km=line.km_at(x), percent=percent),), pump=(change,))
-    found = next((f for f in _losses_in(line, scenario, _LEAK_AT_S + _LEAK_FOR_S) if f.raised_at >= _LEAK_AT_S), None)
-    seconds = found.raised_at - _LEAK_AT_S if found else math.inf
-    if found is None or found.x_m is None or found.x_low_m is None or found.x_high_m is None:
-        return LeakOutcome(percent, share, seconds, math.inf, False)
-    return LeakOutcome(
-        percent, share, seconds, abs(found.x_m - x) / line.length_m, found.x_low_m <= x <= found.x_high_m
-    )
+    km = _random_km(line, random)
+    at_s = _CALM_ONSET_S if calm else random.uniform(*_FIELD_ONSET_S)
+    stops = []
+    if case.state == "stopping":
+        stops = [(at_s - _STOP_LEAD_S, _STOP_FOR_S)]
+    elif case.state == "shut in":
+        at_s += _SHUT_IN_FOR_S
+        stops = [(at_s - _SHUT_IN_FOR_S, DAY_S)]
+    if calm:
+        scenario = calm_scenario(seed)
+        for stop in stops:
+            scenario = with_stop(line, scenario, *stop, outlet_after_s=_OUTLET_AFTER_S)
+    else:
+        scenario = field_scenario(line, seed, at_s + _FIELD_WATCH_S, stops, (_OUTLET_AFTER_S, _OUTLET_AFTER_S))
+    return with_events(scenario, leak=[Leak(at_s=at_s, km=km, percent=case.percent, sized_at="opening")])
 
 
-def leak_free_scenario(line: Line, seed: int) -> Scenario:
-    """About one pump or valve move an hour, a stop and restart, an instrument fault, and any batches and branches."""
-    random = np.random.default_rng([seed, 2, round(line.length_m)])
-    times = np.cumsum(random.uniform(1200, 6000, 12)).tolist()
-    stop = int(random.integers(2, 9))
-    pump, valve = [], []
-    for number, at_s in enumerate(times):
-        if number in (stop, stop + 1):
-            pump.append(Setting(at_s=at_s, to=number - stop, over_s=40))
-            valve.append(Setting(at_s=at_s, to=number - stop, over_s=60))
-        elif random.random() < 0.6:
-            pump.append(Setting(at_s=at_s, to=random.uniform(0.82, 1.03), over_s=random.uniform(5, 40)))
-        else:
-            valve.append(Setting(at_s=at_s, to=random.uniform(0.6, 1.1), over_s=random.uniform(10, 60)))
-    faults = []
-    if watched := [item for item in line.instruments if item.kind in ("pressure", "flow")]:
-        item = watched[random.integers(len(watched))]
-        size = 30e3 if item.kind == "pressure" else 0.015 * line.nominal_flow_m3s
-        size /= UNITS[item.quantity][item.unit].scale
-        kind = random.choice(["missing", "frozen", "step", "drift", "zero"])
-        at_s = random.uniform(HOUR_S, LEAK_FREE_RUN_S - HOUR_S)
-        faults.append(Fault(tag=item.tag, kind=kind, at_s=at_s, for_s=HOUR_S, size=size * random.choice([-1, 1])))
-    branches = []
-    for item in line.instruments:
-        if item.kind in ("offtake", "injection"):
-            for first, last in ((0, stop), (stop + 1, 11)):  # shut while the line is stopped
-                opens, shuts = np.sort(random.uniform(times[first] + 300, times[last] - 300, 2))
-                branches.append(Branch(tag=item.tag, at_s=opens, percent=random.uniform(5, 25)))
-                branches.append(Branch(tag=item.tag, at_s=shuts, percent=0))
-    changes = np.cumsum(random.uniform(HOUR_S, 5 * HOUR_S, 5 * (len(line.fluids) > 1))).tolist()
-    batches = [Batch(at_s=at_s, fluid=line.fluids[n % len(line.fluids)].name) for n, at_s in enumerate(changes, 1)]
-    reversals = [Reversal(at_s=times[stop + 1] - 1)] if not line.thermal and random.random() < 0.2 else []
-    return Scenario(
-        seed=seed, pump=tuple(pump), outlet_valve=tuple(valve), fault=tuple(faults), branch=tuple(branches),
-        batch=tuple(batches), reversal=tuple(reversals),
-    )  # fmt: skip
+def leak_trial(line: Line, case: LeakCase, seed: int, calm: bool = False) -> LeakOutcome:
+    """Open a sudden leak, and score the first loss alarm raised after that."""
+    scenario = leak_scenario(line, case, seed, calm)
+    (leak,) = scenario.leak
+    blocks = simulate_blocks(line, scenario, leak.at_s + (_CALM_WATCH_S if calm else _FIELD_WATCH_S))
+    found, lost_m3 = _watch(Monitor(line), blocks, leak.at_s, _REFINING_S)
+    x, error_share, covered = line.x_at(leak.km), math.inf, False
+    if found and found.x_m is not None and found.x_low_m is not None and found.x_high_m is not None:
+        error_share, covered = abs(found.x_m - x) / line.length_m, bool(found.x_low_m <= x <= found.x_high_m)
+    seconds = found.raised_at - leak.at_s if found else math.inf
+    return LeakOutcome(case.name, seed, x / line.length_m, seconds, error_share, covered, lost_m3)
 
 
-def leak_free_trial(line: Line, seed: int) -> list[Finding]:
-    return _losses_in(line, leak_free_scenario(line, seed), LEAK_FREE_RUN_S)
+def claim_trial(line: Line, seed: int, calm: bool = False) -> ClaimOutcome | None:
+    """Read the sensitivity at a random moment, and open a leak of a claimed size at a random place.
+
+    Return None if nothing is claimed, or if the line has no pressure at that place.
+    """
+    random = np.random.default_rng([seed, 10])
+    km, at_s = _random_km(line, random), random.uniform(*(_CALM_CLAIM_AT_S if calm else _FIELD_CLAIM_AT_S))
+    scenario = calm_scenario(seed) if calm else field_scenario(line, seed, at_s + CLAIM_MARGIN * _LONGEST_CLAIM_S)
+    monitor = Monitor(line)
+    for block in simulate_blocks(line, scenario, at_s):
+        monitor.feed(block.times, block.values)
+        at_s = float(block.times[-1])
+    claims = [claim for claim in monitor.status().sensitivity if claim.within_s <= _LONGEST_CLAIM_S]
+    if not claims:
+        return None
+    claim = claims[random.integers(len(claims))]
+    percent = min(100 * claim.rate_m3s / line.nominal_flow_m3s, LARGEST_LEAK_PERCENT)
+    leaking = with_events(scenario, leak=[Leak(at_s=at_s, km=km, percent=percent, sized_at="opening")])
+    # The second run is the same until the leak opens, and the monitor ignores the frames that it has had.
+    blocks = simulate_blocks(line, leaking, at_s + CLAIM_MARGIN * claim.within_s)
+    found, lost_m3 = _watch(monitor, (block for block in blocks if block.times[-1] > at_s), at_s, 0.0)
+    seconds = found.raised_at - at_s if found else math.inf
+    return ClaimOutcome(seed, percent, claim.within_s, seconds) if lost_m3 else None
+
+
+def leak_free_trial(line: Line, seed: int, calm: bool = False) -> LeakFreeOutcome:
+    """Run without a leak, and sort the alarms by whether anything caused them."""
+    seconds = leak_free_run_s(calm)
+    scenario = leak_free_scenario(line, seed) if calm else field_scenario(line, seed, seconds)
+    monitor, causes = Monitor(line), Causes(line, scenario)
+    losses: dict[int, Finding] = {}
+    others: dict[int, tuple[Finding, bool]] = {}
+    for block in simulate_blocks(line, scenario, seconds):
+        causes.take(block)
+        for finding in monitor.feed(block.times, block.values):
+            if is_loss(finding):
+                losses.setdefault(finding.number, finding)
+            elif finding.number not in others:
+                others[finding.number] = finding, causes.explain(finding)
+    without_cause = [finding for finding, has_cause in others.values() if not has_cause]
+    return LeakFreeOutcome(seed, list(losses.values()), without_cause, len(others) - len(without_cause))
+
+
+def _random_km(line: Line, random: np.random.Generator) -> float:
+    return line.km_at(random.uniform(_END_SHARE, 1 - _END_SHARE) * line.length_m)
+
+
+def _watch(monitor: Monitor, blocks: Iterator[Block], onset: float, refining_s: float) -> tuple[Finding | None, float]:
+    """Return the first loss raised after `onset`, as it stands `refining_s` later, and the volume truly lost."""
+    found: Finding | None = None
+    lost_m3 = 0.0
+    for block in blocks:
+        lost_m3 = float(block.truth.lost_m3[-1].sum())
+        for finding in sorted(filter(is_loss, monitor.feed(block.times, block.values)), key=lambda f: f.raised_at):
+            if finding.number == found.number if found else finding.raised_at > onset:
+                found = finding
+        if found and block.times[-1] >= found.raised_at + refining_s:
+            break
+    return found, lost_m3
 
 
 def poisson_upper_bound(count: int) -> float:
-    """The mean under which so few events have a chance of 5 %."""
+    """Return the mean under which so few events have a chance of 5 %."""
     low, high = float(count), 3.0 * count + 10
     for _ in range(60):
         mean = (low + high) / 2

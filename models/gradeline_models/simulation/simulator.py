@@ -1,97 +1,100 @@
-"""The simulated line as imperfect instruments see it."""
+"""The simulated line as imperfect instruments see it, and the truth beside it."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats
+from gradeline_models.arrays import Flags, Floats
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line
+from gradeline_models.simulation.checks import check_scenario
+from gradeline_models.simulation.faults import Faults
+from gradeline_models.simulation.grid import State
+from gradeline_models.simulation.probes import Probes
 from gradeline_models.simulation.scenario import Scenario
-from gradeline_models.simulation.solver import Pipeline
-from gradeline_models.units import HOUR_S, UNITS
+from gradeline_models.simulation.sensors import Sensors
+from gradeline_models.simulation.solver import Pipeline, scan_s
+from gradeline_models.simulation.telemetry import Telemetry
 
-# Scatter, greatest offset and drift: Pa, share of the reading, K, kg/m³.
-_ERRORS = {
-    "pressure": (600, 10e3, 500),
-    "flow": (3e-3, 5e-3, 3e-4),
-    "temperature": (0.05, 0.3, 0.02),
-    "density": (0.1, 1, 0.05),
-}
-_METER_DAMPING_S = 2.0
-_DRIFT_MEMORY_S = 2 * HOUR_S
+# A block is long enough to spread Python's overhead, and short enough not to hold up a live simulation.
+_BLOCK_SCANS, _BLOCK_S = 500, 1800.0
+
+
+class Truth(NamedTuple):
+    """What really happened, with a row for each frame. Volumes are at 20 °C, and those that pass count from 0 s."""
+
+    values: Floats  # what perfect instruments would read
+    faulty: Flags  # for each tag, whether a fault or an outage is in force
+    lost_m3: Floats  # a column for each leak
+    relieved_m3: Floats
+    inflow_m3: Floats  # through the start of the line
+    outflow_m3: Floats  # through its end, and by offtakes less injections
+    held_m3: Floats  # in the pipe
+    vapour_m3: Floats  # above 0 while the line is slack
+    pig_x_m: Floats  # a column for each pig; NaN while it is not in the line
+
+
+class Block(NamedTuple):
+    """Consecutive frames: seconds from the start, and SI readings in the order of `line.tags`."""
+
+    times: Floats
+    values: Floats
+    truth: Truth
 
 
 def simulate(line: Line, scenario: Scenario) -> Iterator[tuple[float, Floats]]:
-    """Endless frames, one a scan: seconds from the start, and SI readings in the order of `line.tags`."""
-    for km in [event.km for event in scenario.leak] + [event.km for event in scenario.throttle]:
-        if not 0 <= line.x_at(km) <= line.length_m:
-            raise InputError(
-                f"km {km} is not on the line, which runs from km {line.km_at(0.0)} to {line.pipes[-1].to_km}"
-            )
-    for fault in scenario.fault:
-        if fault.tag not in line.tags:
-            raise InputError(f"fault: the line has no instrument {fault.tag}; it has {_listed(line.tags)}")
-    branches = [item.tag for item in line.instruments if item.kind in ("offtake", "injection")]
-    for branch in scenario.branch:
-        if branch.tag not in branches:
-            raise InputError(f"branch: {branch.tag} is no offtake or injection; the line has {_listed(branches)}")
-    fluids = [fluid.name for fluid in line.fluids]
-    for batch in scenario.batch:
-        if batch.fluid not in fluids:
-            raise InputError(f"batch: the line has no fluid {batch.fluid}; it has {_listed(fluids)}")
-    return _frames(line, scenario)
+    """Yield endless frames, one a scan: seconds from the start, and SI readings in the order of `line.tags`."""
+    blocks = simulate_blocks(line, scenario)
+    return (frame for block in blocks for frame in zip(block.times.tolist(), block.values, strict=True))
 
 
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names) or "none"
+def simulate_blocks(line: Line, scenario: Scenario, seconds: float | None = None) -> Iterator[Block]:
+    """Yield the same frames in blocks, with the truth: up to and including `seconds`, or without end."""
+    check_scenario(line, scenario)
+    if seconds is not None and not 0 <= seconds < math.inf:
+        raise InputError(f"a simulation cannot last {seconds} s")
+    return _blocks(line, scenario, math.inf if seconds is None else math.floor(seconds / scan_s(line) + 1e-9) + 1)
 
 
-def _frames(line: Line, scenario: Scenario) -> Iterator[tuple[float, Floats]]:
+def simulate_run(line: Line, scenario: Scenario, seconds: float) -> Block:
+    """Return the frames up to and including `seconds` as one block."""
+    times, values, truths = zip(*simulate_blocks(line, scenario, seconds), strict=True)
+    truth = Truth(*(np.concatenate(parts) for parts in zip(*truths, strict=True)))
+    return Block(np.concatenate(times), np.concatenate(values), truth)
+
+
+def _blocks(line: Line, scenario: Scenario, frames: float) -> Iterator[Block]:
     random = np.random.default_rng(scenario.seed)
-    pipeline, scan_s = Pipeline(line, scenario, random), line.scan_s or 1.0
-    x = np.array([line.x_at(item.km) for item in line.instruments])
-    kinds = np.array([item.kind for item in line.instruments], dtype=str)
-    is_meter = np.array([item.quantity == "flow" for item in line.instruments], dtype=bool)
-    scatter, offset, drift = (
-        scenario.noise * np.array([_ERRORS[item.quantity] for item in line.instruments]).reshape(-1, 3).T
+    pipeline = Pipeline(line, scenario, random)
+    probes, sensors = Probes(line, scenario, pipeline), Sensors(line, scenario, random)
+    telemetry, faults = Telemetry(line, scenario.instruments), Faults(line, scenario)
+    length, for_sensors = min(_BLOCK_SCANS, math.ceil(_BLOCK_S / scan_s(line))), 2 * len(line.tags)
+    for first in count(0, length):
+        if first >= frames:
+            return
+        times = np.arange(first, min(first + length, frames)) * float(scan_s(line))
+        # One row of draws a scan, so that the readings do not depend on where blocks end.
+        pushes = random.normal(size=(len(times), for_sensors + 2 * pipeline.ticks_a_scan))
+        states = pipeline.advance(len(times) * scan_s(line), pushes[:, for_sensors:].reshape(-1, 2))
+        exact = probes.read(times, states)
+        values = telemetry.pass_on(times, sensors.read(times, exact, pushes[:, :for_sensors]))
+        faulty = faults.spoil(times, values)
+        yield Block(times, values, _truth(pipeline, states, exact.values, faulty))
+
+
+def _truth(pipeline: Pipeline, states: State, values: Floats, faulty: Flags) -> Truth:
+    below_boiling = np.maximum(pipeline.grid.boiling_pa - states.pressure, 0.0)
+    return Truth(
+        values=values,
+        faulty=faulty,
+        lost_m3=states.lost.copy(),
+        relieved_m3=states.relieved.sum(axis=1),
+        inflow_m3=states.passed[:, 0].copy(),
+        outflow_m3=states.passed[:, 1] + states.passed[:, 2],
+        held_m3=states.stock.sum(axis=1) + np.einsum("ij,ij->i", states.capacity, states.pressure),
+        vapour_m3=np.einsum("ij,ij->i", states.capacity, below_boiling),
+        pig_x_m=np.where((states.pig_x >= 0) & (states.pig_x <= pipeline.grid.x[-1]), states.pig_x, np.nan),
     )
-    drift = np.hypot(drift, is_meter * scenario.meter_wander)
-    offset = offset * random.uniform(-1, 1, len(x))
-    skew = min(scenario.noise, 1) * random.uniform(0, min(2 / scan_s, 1), len(x))
-    damping = np.where(is_meter & (scenario.noise > 0), np.exp(-scan_s / _METER_DAMPING_S), 0)
-    flow_x = np.concatenate([[0], pipeline.cell_x, pipeline.x[-1:]])
-    swell = np.interp(x, pipeline.x, pipeline.swell)
-    fixed = (kinds == "temperature") * np.interp(x, pipeline.x, pipeline.temperature)
-    is_gauge, is_densitometer, through = kinds == "pressure", kinds == "density", (kinds == "flow") * swell
-
-    def truth() -> Floats:
-        pressure, flow = np.interp(x, pipeline.x, pipeline.gauge_pressure()), np.interp(x, flow_x, pipeline.flow)
-        density = np.interp(x, pipeline.cell_x, pipeline.linefill.density)
-        return np.asarray(
-            fixed + is_gauge * pressure + through * flow + pipeline.branch_flow * swell + is_densitometer * density
-        )
-
-    previous = damped = shown = truth()
-    wander, forgetting = np.zeros(len(x)), min(scan_s / _DRIFT_MEMORY_S, 1)
-    for scan in count():
-        now = truth()
-        damped = damping * damped + (1 - damping) * (now + skew * (previous - now))
-        wander += drift * np.sqrt(2 * forgetting) * random.normal(size=len(x)) - forgetting * wander
-        readings = damped + (offset + wander + scatter * random.normal(size=len(x))) * np.where(is_meter, damped, 1)
-        for fault in scenario.fault:
-            if 0 <= (age := scan * scan_s - fault.at_s) < fault.for_s:
-                column = line.tags.index(fault.tag)
-                instrument = line.instruments[column]
-                size = fault.size * UNITS[instrument.quantity][instrument.unit].scale
-                readings[column] = {
-                    "missing": np.nan,
-                    "zero": 0.0,
-                    "frozen": shown[column],
-                    "step": readings[column] + size,
-                    "drift": readings[column] + size * age / HOUR_S,
-                }[fault.kind]
-        yield scan * scan_s, readings
-        previous, shown = now, readings
-        pipeline.advance(scan_s)

@@ -1,45 +1,76 @@
-import math
 from pathlib import Path
-from statistics import median
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-_SIZES = (5.0, 1.0, 0.5, 0.2)
+if TYPE_CHECKING:
+    from gradeline_models.simulation.summary import Summary
 
 
 def command(
     line: Annotated[Path, typer.Argument(help="The line file.")],
-    leaks: Annotated[int, typer.Option(min=0, help="Leaks of each size.")] = 10,
+    leaks: Annotated[int, typer.Option(min=0, help="Leaks of each kind, and trials of the shown sensitivity.")] = 10,
     days: Annotated[int, typer.Option(min=0, help="Leak-free days.")] = 2,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="Of the first trial; each further one takes the next.")] = 0,
+    calm: Annotated[bool, typer.Option("--calm", help="Good instruments in calm hours, not field conditions.")] = False,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Processes; one a core if left out.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
     """Measure detection and false alarms on a simulation of this line, with the model deliberately wrong."""
     from concurrent.futures import ProcessPoolExecutor
     from functools import partial
 
-    from gradeline.commands._table import print_table
     from gradeline_adapters.line_file import load_line
-    from gradeline_models.simulation import assessment
+    from gradeline_models.simulation import assessment, summary
+    from gradeline_models.simulation.series import DAY_S
 
-    described, sizes = load_line(line), _SIZES * leaks
-    seeds = range(seed, seed + round(days * 86400 / assessment.LEAK_FREE_RUN_S))
-    with ProcessPoolExecutor() as pool:
-        outcomes = list(pool.map(partial(assessment.leak_trial, described), sizes, range(seed, seed + len(sizes))))
-        false_alarms = list(pool.map(partial(assessment.leak_free_trial, described), seeds))
-    print(f"Simulated results for {described.name}. Medians count a missed leak as infinite.")
-    rows = []
-    for size in _SIZES:
-        for place, is_middle in (("outer fifths", False), ("middle", True)):
-            if group := [o for o in outcomes if o.percent == size and (0.2 < o.share_of_length < 0.8) == is_middle]:
-                found = f"{sum(outcome.seconds < math.inf for outcome in group)} of {len(group)}"
-                medians = median(o.seconds for o in group), 100 * median(o.error_share for o in group)
-                rows.append((size, place, found, *medians, str(sum(outcome.covered for outcome in group))))
-    print_table(("Leak, %", "Place", "Found", "Seconds", "Off, % of length", "Inside interval"), rows)
-    for run_seed, findings in zip(seeds, false_alarms, strict=True):
-        for finding in findings:
-            print(f"False alarm with seed {run_seed}, after {finding.raised_at:.0f} s: {finding.summary}")
-    if days:
-        count = sum(map(len, false_alarms))
-        bound = assessment.poisson_upper_bound(count) / days
-        print(f"{count} false alarms in {days} leak-free days: under {bound:.2f} a day, with 95 % confidence.")
+    described, cases = load_line(line), assessment.LEAK_CASES * leaks
+    runs = round(days * DAY_S / assessment.leak_free_run_s(calm))
+    with ProcessPoolExecutor(jobs) as pool:
+        found = pool.map(partial(assessment.leak_trial, described, calm=calm), cases, range(seed, seed + len(cases)))
+        claims = pool.map(partial(assessment.claim_trial, described, calm=calm), range(seed, seed + leaks))
+        leak_free = pool.map(partial(assessment.leak_free_trial, described, calm=calm), range(seed, seed + runs))
+        figures = summary.Summary(
+            line=described.name,
+            calm=calm,
+            seed=seed,
+            leaks=summary.leak_figures(list(found)),
+            sensitivity=summary.claim_figures(list(claims)) if leaks else None,
+            leak_free=summary.leak_free_figures(list(leak_free), days) if days else None,
+        )
+    if as_json:
+        print(figures.model_dump_json(indent=2))
+    else:
+        _print_figures(figures)
+
+
+def _print_figures(figures: "Summary") -> None:
+    from gradeline.commands._table import print_table, printable
+    from gradeline_models.simulation.assessment import CLAIM_MARGIN
+
+    print(
+        f"Simulated results for {printable(figures.line)}, in {'calm hours' if figures.calm else 'field conditions'}."
+    )
+    if figures.leaks:
+        rows = [
+            (row.case, f"{row.found} of {row.tried}", row.median_s, row.median_error_percent, str(row.inside_interval))
+            for row in figures.leaks
+        ]
+        print_table(("Leak", "Found", "Seconds", "Off, % of length", "Inside interval"), rows)
+        print("Seconds and places are medians, left empty where half or more were missed or not placed.")
+        if dry := sum(row.without_pressure for row in figures.leaks):
+            print(f"Left out, because the line had no pressure at the hole: {dry}.")
+    if claims := figures.sensitivity:
+        print(
+            f"Shown sensitivity: {claims.kept} of {claims.tried} leaks of a claimed size were found within "
+            f"{CLAIM_MARGIN:g} times the claimed time. Moments without a claim to try: {claims.not_tried}."
+        )
+    if quiet := figures.leak_free:
+        for title, alarms in (("False alarm", quiet.false_alarms), ("Alarm without a cause", quiet.without_cause)):
+            for alarm in alarms:
+                print(f"{title} with seed {alarm.seed}, after {alarm.after_s:.0f} s: {printable(alarm.summary)}")
+        print(
+            f"{len(quiet.false_alarms)} false alarms in {quiet.days} leak-free days: "
+            f"under {quiet.false_alarms_a_day_under:.2f} a day, with 95 % confidence."
+        )
+        print(f"Other alarms: {quiet.without_cause_a_day:.2f} a day without a cause, and {quiet.with_cause} with one.")

@@ -10,9 +10,9 @@ import numpy as np
 import rthym_moc
 
 from gradeline_models.arrays import Floats
-from gradeline_models.detection.contents import Contents
 from gradeline_models.detection.layout import Layout
-from gradeline_models.detection.transient import TransientModel
+from gradeline_models.detection.methods.transient.model import TransientModel
+from gradeline_models.detection.state.contents import Contents
 from gradeline_models.line import Line
 from gradeline_models.units import GRAVITY, UNITS
 

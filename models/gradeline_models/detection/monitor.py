@@ -8,17 +8,21 @@ import numpy as np
 
 from gradeline_models.arrays import Floats
 from gradeline_models.detection import checkpoint
-from gradeline_models.detection.calibration import Calibration
-from gradeline_models.detection.contents import Contents
-from gradeline_models.detection.doubts import Doubt, Doubts
-from gradeline_models.detection.error_model import ErrorModel
-from gradeline_models.detection.faults import Condition, Faults, Shift
-from gradeline_models.detection.history import History
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.ledger import Ledger
-from gradeline_models.detection.losses import Loss, Losses
-from gradeline_models.detection.noise import Noise
-from gradeline_models.detection.onsets import OnsetBank
+from gradeline_models.detection.losses.following import Loss, Losses
+from gradeline_models.detection.methods.transient.calibration import Calibration
+from gradeline_models.detection.methods.transient.doubts import Doubt, Doubts
+from gradeline_models.detection.methods.transient.error_model import ErrorModel
+from gradeline_models.detection.methods.transient.faults import Condition, Faults, Shift
+from gradeline_models.detection.methods.transient.history import History
+from gradeline_models.detection.methods.transient.model import Tick, TransientModel
+from gradeline_models.detection.methods.transient.noise import Noise
+from gradeline_models.detection.methods.transient.onsets import OnsetBank
+from gradeline_models.detection.methods.transient.staleness import Staleness
+from gradeline_models.detection.methods.transient.thresholds import Thresholds
+from gradeline_models.detection.methods.transient.verdict import Judge, Verdict
+from gradeline_models.detection.methods.transient.witnesses import Witnesses
 from gradeline_models.detection.results import (
     Evidence,
     Finding,
@@ -28,13 +32,9 @@ from gradeline_models.detection.results import (
     LineState,
     Status,
 )
-from gradeline_models.detection.screening import Screen
-from gradeline_models.detection.slack import Slack
-from gradeline_models.detection.staleness import Staleness
-from gradeline_models.detection.thresholds import Thresholds
-from gradeline_models.detection.transient import Tick, TransientModel
-from gradeline_models.detection.verdict import Judge, Verdict
-from gradeline_models.detection.witnesses import Witnesses
+from gradeline_models.detection.screening.readings import Screen
+from gradeline_models.detection.state.contents import Contents
+from gradeline_models.detection.state.slack import Slack
 from gradeline_models.line import Line
 from gradeline_models.units import GRAVITY
 

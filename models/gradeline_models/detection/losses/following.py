@@ -6,16 +6,16 @@ from itertools import pairwise
 import numpy as np
 
 from gradeline_models.arrays import Flags, Floats
-from gradeline_models.detection.calibration import Calibration
-from gradeline_models.detection.error_model import ErrorModel
-from gradeline_models.detection.history import History
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.ledger import Ledger
-from gradeline_models.detection.onsets import OnsetBank
+from gradeline_models.detection.methods.transient.calibration import Calibration
+from gradeline_models.detection.methods.transient.error_model import ErrorModel
+from gradeline_models.detection.methods.transient.history import History
+from gradeline_models.detection.methods.transient.model import Tick, TransientModel
+from gradeline_models.detection.methods.transient.onsets import OnsetBank
+from gradeline_models.detection.methods.transient.verdict import Verdict
+from gradeline_models.detection.methods.transient.wave_timing import fit_waves
 from gradeline_models.detection.results import Evidence
-from gradeline_models.detection.transient import Tick, TransientModel
-from gradeline_models.detection.verdict import Verdict
-from gradeline_models.detection.wave_timing import fit_waves
 from gradeline_models.locating.survey import locate
 from gradeline_models.units import ATMOSPHERE_PA, HOUR_S
 

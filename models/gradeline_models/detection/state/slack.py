@@ -4,7 +4,7 @@ import numpy as np
 
 from gradeline_models.arrays import Floats, Ints, kernel
 from gradeline_models.detection.layout import Layout
-from gradeline_models.detection.transient import Tick, TransientModel
+from gradeline_models.detection.methods.transient.model import Tick, TransientModel
 from gradeline_models.units import ATMOSPHERE_PA
 
 _NEAR_BOILING_PA = 200e3

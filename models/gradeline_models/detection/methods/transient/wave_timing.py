@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gradeline_models.arrays import Floats
 from gradeline_models.detection.layout import Layout
-from gradeline_models.detection.transient import TransientModel
+from gradeline_models.detection.methods.transient.model import TransientModel
 
 _OPENINGS_S = (1.0, 2.5, 5.0, 10.0, 25.0, 60.0, 150.0)
 _PIECES = 160

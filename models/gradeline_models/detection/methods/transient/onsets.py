@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gradeline_models.arrays import Floats, Singles, kernel
-from gradeline_models.detection.algebra import add_product
-from gradeline_models.detection.calibration import Innovation
-from gradeline_models.detection.error_model import ErrorModel
 from gradeline_models.detection.layout import Layout
+from gradeline_models.detection.methods.transient.algebra import add_product
+from gradeline_models.detection.methods.transient.calibration import Innovation
+from gradeline_models.detection.methods.transient.error_model import ErrorModel
 from gradeline_models.steady import SteadyLine
 from gradeline_models.units import HOUR_S
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gradeline_models.arrays import Flags, Floats, Ints, kernel
-from gradeline_models.detection.algebra import add_product
-from gradeline_models.detection.error_model import ErrorModel, Starts
 from gradeline_models.detection.layout import Layout
-from gradeline_models.detection.staleness import Staleness
-from gradeline_models.detection.transient import Tick
+from gradeline_models.detection.methods.transient.algebra import add_product
+from gradeline_models.detection.methods.transient.error_model import ErrorModel, Starts
+from gradeline_models.detection.methods.transient.model import Tick
+from gradeline_models.detection.methods.transient.staleness import Staleness
 from gradeline_models.units import HOUR_S, UNITS
 
 # Standard deviations of the drift in an hour: the least that is assumed. The line's own scatter raises them.

@@ -7,7 +7,7 @@ import numpy as np
 
 from gradeline_models.arrays import Flags, Floats, kernel
 from gradeline_models.detection.layout import Layout
-from gradeline_models.detection.transient import Tick
+from gradeline_models.detection.methods.transient.model import Tick
 from gradeline_models.units import HOUR_S
 
 _LONGEST_REST_S = 1800.0

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gradeline_models.arrays import Flags, Floats, kernel
-from gradeline_models.detection.noise import Noise
-from gradeline_models.detection.onsets import OnsetBank
+from gradeline_models.detection.methods.transient.noise import Noise
+from gradeline_models.detection.methods.transient.onsets import OnsetBank
 from gradeline_models.units import HOUR_S
 
 _BAND_ENDS_S = (30.0, 120.0, 480.0, 1900.0, 7700.0, 31000.0, 86400.0)  # windows are grouped by their length

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gradeline_models.arrays import Flags, Floats, Ints, Singles, kernel
-from gradeline_models.detection.contents import Contents
 from gradeline_models.detection.layout import Layout
+from gradeline_models.detection.state.contents import Contents
 from gradeline_models.friction import loss_per_flow
 from gradeline_models.units import GRAVITY
 

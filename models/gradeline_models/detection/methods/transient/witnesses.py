@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gradeline_models.arrays import Floats
-from gradeline_models.detection.calibration import Calibration
-from gradeline_models.detection.history import History
 from gradeline_models.detection.layout import Layout
-from gradeline_models.detection.onsets import Rival
-from gradeline_models.detection.transient import Tick, TransientModel
+from gradeline_models.detection.methods.transient.calibration import Calibration
+from gradeline_models.detection.methods.transient.history import History
+from gradeline_models.detection.methods.transient.model import Tick, TransientModel
+from gradeline_models.detection.methods.transient.onsets import Rival
 
 _END_STIFFNESS = (0.1, 0.8)  # the range of a pump's or an outlet valve's slope, as shares of the line's own
 _SMALLEST_MOVE = 0.015  # of the nominal flow; one tick of a meter scatters by far less

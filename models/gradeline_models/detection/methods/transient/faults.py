@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gradeline_models.detection.calibration import Calibration
-from gradeline_models.detection.error_model import ErrorModel
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.ledger import Ledger
-from gradeline_models.detection.noise import Noise
-from gradeline_models.detection.onsets import OnsetBank
+from gradeline_models.detection.methods.transient.calibration import Calibration
+from gradeline_models.detection.methods.transient.error_model import ErrorModel
+from gradeline_models.detection.methods.transient.model import Tick, TransientModel
+from gradeline_models.detection.methods.transient.noise import Noise
+from gradeline_models.detection.methods.transient.onsets import OnsetBank
+from gradeline_models.detection.methods.transient.verdict import Verdict
 from gradeline_models.detection.results import InstrumentState, Kind
-from gradeline_models.detection.screening import FROZEN, SPIKE
-from gradeline_models.detection.transient import Tick, TransientModel
-from gradeline_models.detection.verdict import Verdict
+from gradeline_models.detection.screening.readings import FROZEN, SPIKE
 from gradeline_models.units import HOUR_S
 
 _PERSISTS_S = 60.0

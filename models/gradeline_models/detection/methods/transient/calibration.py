@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gradeline_models.arrays import Flags, Floats, kernel
-from gradeline_models.detection.algebra import add_product, whitener
-from gradeline_models.detection.contents import Contents
-from gradeline_models.detection.error_model import ErrorModel
 from gradeline_models.detection.layout import Layout
-from gradeline_models.detection.noise import Motion, Noise
-from gradeline_models.detection.slack import Slack
-from gradeline_models.detection.transient import Tick, TransientModel
+from gradeline_models.detection.methods.transient.algebra import add_product, whitener
+from gradeline_models.detection.methods.transient.error_model import ErrorModel
+from gradeline_models.detection.methods.transient.model import Tick, TransientModel
+from gradeline_models.detection.methods.transient.noise import Motion, Noise
+from gradeline_models.detection.state.contents import Contents
+from gradeline_models.detection.state.slack import Slack
 from gradeline_models.units import HOUR_S
 
 _GREATEST_SURPRISE = 15.0  # standard deviations in one tick

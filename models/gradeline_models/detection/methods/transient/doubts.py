@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gradeline_models.detection.calibration import Calibration
-from gradeline_models.detection.error_model import ErrorModel
-from gradeline_models.detection.faults import Faults
-from gradeline_models.detection.losses import Losses
-from gradeline_models.detection.onsets import OnsetBank
-from gradeline_models.detection.transient import Tick
-from gradeline_models.detection.verdict import MARGIN, Verdict
-from gradeline_models.detection.witnesses import Claim, Witnesses
+from gradeline_models.detection.losses.following import Losses
+from gradeline_models.detection.methods.transient.calibration import Calibration
+from gradeline_models.detection.methods.transient.error_model import ErrorModel
+from gradeline_models.detection.methods.transient.faults import Faults
+from gradeline_models.detection.methods.transient.model import Tick
+from gradeline_models.detection.methods.transient.onsets import OnsetBank
+from gradeline_models.detection.methods.transient.verdict import MARGIN, Verdict
+from gradeline_models.detection.methods.transient.witnesses import Claim, Witnesses
 
 _ASK_EVERY_S = 120.0
 # Beyond these ages, the slow wander of a pump or valve is too likely to pass for the leak.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gradeline_models.arrays import Floats, Singles
-from gradeline_models.detection.transient import Tick
+from gradeline_models.detection.methods.transient.model import Tick
 
 _ROWS = 720
 _TICKS_A_BLOCK = 24

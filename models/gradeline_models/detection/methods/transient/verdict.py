@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gradeline_models.arrays import Flags, Floats
-from gradeline_models.detection.calibration import Calibration
 from gradeline_models.detection.layout import Layout
-from gradeline_models.detection.noise import Noise
-from gradeline_models.detection.onsets import OnsetBank, Rival
+from gradeline_models.detection.methods.transient.calibration import Calibration
+from gradeline_models.detection.methods.transient.model import Tick, TransientModel
+from gradeline_models.detection.methods.transient.noise import Noise
+from gradeline_models.detection.methods.transient.onsets import OnsetBank, Rival
+from gradeline_models.detection.methods.transient.thresholds import Thresholds
+from gradeline_models.detection.methods.transient.witnesses import Claim, Witnesses
 from gradeline_models.detection.results import Sensitivity
-from gradeline_models.detection.slack import Slack
-from gradeline_models.detection.thresholds import Thresholds
-from gradeline_models.detection.transient import Tick, TransientModel
-from gradeline_models.detection.witnesses import Claim, Witnesses
+from gradeline_models.detection.state.slack import Slack
 from gradeline_models.units import HOUR_S
 
 _THRESHOLD = 5.8  # standard deviations; chance alone passes it about once in 300 million tests

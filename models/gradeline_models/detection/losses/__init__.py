@@ -1,0 +1,1 @@
+"""Last stage: joins what the methods claim into losses."""

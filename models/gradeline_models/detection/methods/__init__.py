@@ -1,0 +1,1 @@
+"""Third stage: independent ways to find a loss."""

@@ -1,0 +1,1 @@
+"""The transient model, its self-calibration and its likelihood tests."""

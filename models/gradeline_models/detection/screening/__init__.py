@@ -1,0 +1,1 @@
+"""First stage: judges each reading, and hands on clean frames."""

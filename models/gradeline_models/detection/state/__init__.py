@@ -1,0 +1,1 @@
+"""Second stage: what the line holds and what it is doing."""

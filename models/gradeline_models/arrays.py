@@ -1,6 +1,7 @@
 """Array types, and a typed way to compile a function over them."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -10,6 +11,7 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Records = NDArray[np.void]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -24,3 +26,47 @@ def kernel(function: _Function, frees_gil: bool = False) -> _Function:
 def long_kernel(function: _Function) -> _Function:
     """For one that may run for seconds, while other threads must go on."""
     return kernel(function, frees_gil=True)
+
+
+def vector_kernel(function: _Function) -> _Function:
+    """For one that is all sums of products, which the processor may then fuse and reorder."""
+    import numba
+
+    return cast(_Function, numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})(function))
+
+
+def direct(compiled: _Function) -> _Function:
+    """A kernel for a caller whose arguments keep their types, which are then checked at its first call alone.
+
+    Checking a few named tuples takes several times as long as a small kernel runs.
+    """
+    entry: Callable[..., Any] | None = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry:
+            return entry(*arguments)
+        result, versions = compiled(*arguments), list(compiled.overloads.values())  # type: ignore[attr-defined]
+        entry = versions[0].entry_point if len(versions) == 1 else compiled
+        return result
+
+    return cast(_Function, call)
+
+
+def records(count: int, /, **fields: Any) -> Records:
+    """Rows of named numbers that a kernel can read and change, each filled with the value or values given.
+
+    A field holds floats, unless it is given numpy integers or flags.
+    """
+    rows = np.zeros(
+        count, _record_type(*((name, getattr(value, "dtype", np.float64)) for name, value in fields.items()))
+    )
+    for name, value in fields.items():
+        rows[name] = value
+    return rows
+
+
+@cache
+def _record_type(*fields: tuple[str, Any]) -> np.dtype[np.void]:
+    """One object for each, since numba compares equal but distinct types field by field at every call."""
+    return np.dtype(list(fields), align=True)

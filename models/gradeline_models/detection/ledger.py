@@ -7,8 +7,11 @@ from gradeline_models.detection.results import Finding, Kind
 
 
 class Ledger:
+    STATE = ("open", "count", "now")
+    open: dict[int, Finding]
+
     def __init__(self) -> None:
-        self.open: dict[int, Finding] = {}
+        self.open = {}
         self.count = 0
         self.now = 0.0  # time of the newest frame needed so far
         self._changed: dict[int, Finding] = {}

@@ -7,7 +7,11 @@ from gradeline_models.arrays import Floats
 
 Kind = Literal["leak", "tap", "instrument", "hydraulic", "coverage"]
 LineState = Literal["learning", "steady", "transient", "stopped", "blind"]
-InstrumentState = Literal["good", "missing", "frozen", "spiking", "stepped", "drifting"]
+InstrumentState = Literal[
+    "good", "missing", "frozen", "spiking", "stepped", "drifting", "out_of_range", "zeroed", "out_of_service"
+]
+MethodName = Literal["rupture", "volume balance", "gradient line", "static test", "transient model"]
+MethodState = Literal["watching", "waiting", "failed"]
 
 
 @dataclass(frozen=True)
@@ -37,14 +41,48 @@ class Finding:
     rate_m3s: float | None = None
     volume_m3: float | None = None
     evidence: tuple[Evidence, ...] = ()
+    rupture: bool = False  # once true, it stays so
+    methods: tuple[MethodName, ...] = ()  # the independent methods that have found this loss
+    disproved: bool = False  # it ended because the volume balance showed that nothing was lost
 
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """A sudden leak of this size, at a typical place, would now raise an alarm within this time."""
+    """A sudden leak of this size would now raise an alarm within about this time, nine times in ten."""
 
     rate_m3s: float
     within_s: float
+
+
+@dataclass(frozen=True)
+class MethodStatus:
+    name: MethodName
+    state: MethodState
+    says: str  # why it waits, or how it failed; empty while it watches
+    sensitivity: tuple[Sensitivity, ...] = ()
+
+
+@dataclass(frozen=True)
+class ClosedLoss:
+    """A loss whose alarm was closed, though the line has not been seen to be tight since."""
+
+    number: int  # of the finding that was closed
+    rate_m3s: float
+    x_m: float | None
+    accepted: bool  # as part of the baseline
+
+
+@dataclass(frozen=True)
+class HourBalance:
+    """Over and short for one hour of the clock, between the outermost meters. A shortfall is positive."""
+
+    start: float
+    metered_s: float  # of the hour; the volumes cover only this time
+    in_m3: float  # as the meters read, with injections
+    out_m3: float  # with offtakes
+    packed_m3: float  # growth of line pack
+    shrunk_m3: float  # by cooling
+    usual_m3: float  # the shortfall that the baseline takes for meter error
 
 
 @dataclass(frozen=True)
@@ -72,6 +110,9 @@ class Status:
     sensitivity: tuple[Sensitivity, ...]  # shortest time first; empty when blind
     instruments: tuple[InstrumentStatus, ...]
     batches: tuple[Batch, ...] = ()
+    methods: tuple[MethodStatus, ...] = ()
+    closed_losses: tuple[ClosedLoss, ...] = ()
+    pigs_m: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -84,7 +125,10 @@ class GaugePoint:
 
 @dataclass(frozen=True)
 class GradientLine:
-    """The modelled leak-free line on a grid, and the gauges held against it."""
+    """The modelled leak-free line on a grid, and the gauges held against it.
+
+    A station's x stands twice in the grid: for its suction, and then for its discharge.
+    """
 
     time: float
     x_m: Floats

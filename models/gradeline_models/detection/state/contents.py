@@ -1,155 +1,327 @@
-"""What is in the pipe: batches carried along from the inlet, and their temperature."""
+"""What is in the pipe: parcels that ride with the flow and carry their density, heat and drag reducer."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, kernel
+from gradeline_models.arrays import Floats, Ints, Records, direct, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.results import Batch
-from gradeline_models.fluid import REFERENCE_C, density_at, expansion_per_k, viscosity_at
-from gradeline_models.thermal import temperatures
-from gradeline_models.units import HOUR_S
+from gradeline_models.fluid import REFERENCE_C, expansion_per_k, heat_capacity, viscosity_at
+from gradeline_models.friction import darcy_factor
+from gradeline_models.line import Fluid
+from gradeline_models.units import GRAVITY
 
-_MARKERS_A_FILL = 800
-_THERMOMETER_MEMORY_S = 600.0
-_WARMTH_EVERY_S = 20.0
-_UNHEATED_COOLING_K_S = 0.05 / HOUR_S
+_PARCELS_A_FILL = 600  # so that a batch front is sharper than a cell
+_ROOM = 2 * _PARCELS_A_FILL
+_TABLE_C = np.arange(-60.0, 201.0, 5.0)  # viscosities are looked up between these
+_AT_THE_INLET = 0.01  # of the length
+_FLOWING = 0.1  # of the nominal flow; at less, a thermometer reads its own pocket or the air
+_THERMOMETER_MEMORY_S = 60.0
+_USUAL_HEAT_TRANSFER = 2.0  # W/(m²·K) of a buried line
+_HEAT_FIT_RANGE = (0.5, 6.0)  # how far the fitted heat transfer may stand from the stated one
+_LEAST_EXCESS_K = 3.0  # nearer the ground's temperature, thermometers say little of heat transfer
+_STEEL_SWELL = 3.5e-5  # of the bore's volume, a kelvin
+_GROUND_DOUBT_K, _UNKNOWN_EXCESS_K = 5.0, 15.0  # the stated ground temperature may be this wrong; with none stated
+_MOST_DRAG_REDUCTION, _HALF_DOSE_PPM = 0.5, 10.0  # typical; the transient model learns the true strength
+_FRONT_DOUBT = 0.02  # of the distance travelled: a batch front may pass a gauge sooner or later than is thought
+_VISCOSITY_POWER = 0.2  # of turbulent friction
+_DENSITY, _WARMTH, _DOSE = range(3)
+
+
+class Liquid(NamedTuple):
+    """The liquid's properties where it is now. Volumes are actual ones."""
+
+    cells: Records
+    spans: Records
+
+
+class _Parcels(NamedTuple):
+    volume: Floats  # from the inlet, rising
+    carried: Floats  # a row each for density at 20 °C, temperature and dose
+    heat: Records
+
+
+class _Facts(NamedTuple):
+    cells: Records
+    edge_volume: Floats
+    span_edge: Ints
+    fluids: Records  # lightest first
+    log_viscosity: Floats  # (fluid, _TABLE_C)
+    line: Records
 
 
 class Contents:
-    """Markers of known density ride with the flow; the temperature decays from one thermometer to the other."""
-
-    STATE = ("marker_volume", "marker_density", "thermometers", "readings", "warmth", "unwarmed_s")
+    STATE = ("parcels", "count")
 
     def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        line = layout.line
+        self._layout, line = layout, layout.line
+        self._carry = direct(_carry)
+        self._derive = direct(_derive)
         self._fluids = sorted(line.fluids, key=lambda fluid: fluid.density_kg_m3)
-        self._densities = np.array([fluid.density_kg_m3 for fluid in self._fluids])
-        self._densitometer = [c for c in layout.columns("density") if layout.column_x[c] <= 0.01 * layout.length][:1]
-        self._thermometer_columns = layout.columns("temperature")
-        if line.thermal:
-            x, ground_c = np.linspace(0, layout.length, 41), line.thermal.ground_c
-            self._stated_inlet_c = ground_c if line.thermal.inlet_c is None else line.thermal.inlet_c
-            left = (temperatures(line, x, layout.nominal, ground_c + 20)[-1] - ground_c) / 20
-            self._stated_decay = -np.log(max(left, 1e-9)) / layout.length
-        self.is_mixed = len(self._fluids) > 1 or bool(self._densitometer)
-        self.marker_volume = np.zeros(0)
-        self.marker_density = np.zeros(0)
-        self.thermometers = np.full(len(self._thermometer_columns), np.nan)
-        self.readings = 0
-        self.warmth = np.full(len(layout.cell_x), REFERENCE_C)
-        self.unwarmed_s = np.inf
-        # How much of each span's friction is owed to its batches, and how uncertain a front near a gauge makes it.
-        self.lightness, self.crossing = np.zeros(layout.spans), np.zeros(layout.spans)
+        self._facts = _facts(layout, self._fluids)
+        facts = self._facts.line[0]
+        self.is_mixed = len(self._fluids) > 1 or bool(facts["densitometer"] >= 0)
+        self._varies = bool(line.thermal or max(facts["densitometer"], facts["inlet_thermometer"], facts["doser"]) >= 0)
+        heat = records(1, inlet_c=np.nan, outlet_c=np.nan, transfer=1, density=np.nan, dose=0)
+        self.parcels, self.count = _Parcels(np.zeros(_ROOM), np.zeros((3, _ROOM)), heat), 0
+        cells = records(
+            len(layout.cell_x),
+            standard_density=line.fluids[0].density_kg_m3,
+            warmth=REFERENCE_C,
+            dose=0,
+            density=0,
+            viscosity=0,
+            capacity=0,  # m³ of line pack per Pa
+            drag=1,  # the share of friction that drag reducer leaves
+            loss=0,  # Pa of friction at the nominal flow
+            lightness=0,  # logarithm of the batch's factor on friction
+        )
+        spans = records(
+            layout.span_count,
+            capacity=0,
+            loss=0,
+            lift=0,  # Pa that the climb takes
+            shrinkage=0,  # m³/s, by cooling
+            shrinkage_doubt=0,  # how wrong that may be at rest
+            lightness=0,
+            dosed=0,  # share of the greatest drag reduction
+            crossing=0,  # share of its friction that is in doubt while a front is near a gauge
+        )
+        self.liquid = Liquid(cells, spans)
         self.refresh()
 
     def advance(self, values: Floats, cell_flow: Floats, seconds: float) -> None:
-        layout, flowing = self._layout, abs(cell_flow[0]) > 0.1 * self._layout.nominal
-        if self._densitometer:
-            self._carry(float(values[self._densitometer[0]]), cell_flow, seconds)
-        self.unwarmed_s += seconds
-        if self.unwarmed_s >= _WARMTH_EVERY_S and (self._thermometer_columns or layout.line.thermal):
-            if flowing or not self.readings:  # at rest a thermometer reads its own pocket
-                self.readings += 1
-                fresh = values[self._thermometer_columns]
-                weight = max(1 / self.readings, min(self.unwarmed_s / _THERMOMETER_MEMORY_S, 1))
-                self.thermometers = np.where(np.isnan(self.thermometers), fresh, self.thermometers)
-                self.thermometers += weight * np.nan_to_num(fresh - self.thermometers)
-            self.warmth, self.unwarmed_s = self._temperature(), 0.0
-            self.refresh()
-        elif self._densitometer:
-            self._blend()
+        if self._varies:
+            self.count = self._carry(self.parcels, self.count, self._facts, self.liquid, values, cell_flow, seconds)
+            self._derive(self.parcels, self.count, self._facts, self.liquid, cell_flow)
 
     def refresh(self) -> None:
-        """Derive each cell's properties from the state."""
-        layout, thermal, heaviest = self._layout, self._layout.line.thermal, self._densities[-1]
-        self._log_viscosities = np.log([viscosity_at(fluid, self.warmth) for fluid in self._fluids])
-        self._blend()
-        ends = 1.5 * self.warmth[[0, -1]] - 0.5 * self.warmth[[1, -2] if len(self.warmth) > 1 else [0, 0]]
-        at_edges = np.concatenate([ends[:1], self.warmth[1:], ends[1:]])
-        self.meter_scale = layout.meter_sign * density_at(heaviest, at_edges[layout.meter_edge]) / heaviest
-        cooling = np.full(len(self.warmth), _UNHEATED_COOLING_K_S)
-        self.cooling_rate = 0.0  # share of the excess over the ground's temperature that is lost in a second
-        if thermal:
-            # At rest it cools about as fast as it did on its way along the line.
-            excess = np.abs(self.warmth - thermal.ground_c) + 1e-3
-            passage_s = layout.edge_volume[-1] / layout.nominal
-            self.cooling_rate = float(np.log(excess[0] / excess[-1]) / passage_s)
-            cooling += self.cooling_rate * excess
-        # How fast the contents would shrink at rest, m³/s at each node.
-        self.shrinkage = layout.to_nodes(layout.by_span(layout.cell_volume * expansion_per_k(heaviest) * cooling))
+        """Derive the liquid's properties from the parcels, as after a restore."""
+        self._derive(self.parcels, self.count, self._facts, self.liquid, np.zeros(len(self.liquid.cells)))
 
     def batches(self) -> tuple[Batch, ...]:
-        nearest = np.abs(self.standard_density[:, None] - self._densities).argmin(axis=1)
+        density, x = self.liquid.cells["standard_density"], self._layout.edge_x
+        nearest = np.abs(density[:, None] - self._facts.fluids["density"]).argmin(axis=1)
         cuts = [0, *(np.flatnonzero(np.diff(nearest)) + 1), len(nearest)]
-        x = self._layout.edge_x
         return tuple(
-            Batch(self._fluids[nearest[a]].name, float(self.standard_density[a:b].mean()), float(x[a]), float(x[b]))
+            Batch(self._fluids[nearest[a]].name, float(density[a:b].mean()), float(x[a]), float(x[b]))
             for a, b in pairwise(cuts)
         )
 
-    def _blend(self) -> None:
-        layout = self._layout
-        if len(self.marker_volume):
-            self.standard_density = _cell_means(self.marker_volume, self.marker_density, layout.edge_volume)
-        else:
-            self.standard_density = np.full(len(layout.cell_x), layout.line.fluids[0].density_kg_m3)
-        self.density = density_at(self.standard_density, self.warmth)
-        log_viscosity = self._log_viscosities[0]
-        for step, (light, heavy) in enumerate(pairwise(self._densities.tolist())):
-            share = np.minimum(np.maximum((self.standard_density - light) / max(heavy - light, 1e-6), 0), 1)
-            log_viscosity = log_viscosity + share * (self._log_viscosities[step + 1] - self._log_viscosities[step])
-        self.viscosity = np.exp(log_viscosity)
-        if self.is_mixed:
-            level = np.log(self.density) + 0.2 * log_viscosity
-            self.lightness = layout.by_span(level) / (layout.node_edge[1:] - layout.node_edge[:-1])
-            # A front near a gauge may pass it sooner or later than is thought.
-            reach = 0.02 * layout.node_x + layout.cell_length[0]
-            behind, ahead = (np.interp(layout.node_x + side * reach, layout.cell_x, level) for side in (-1, 1))
-            front = np.abs(ahead - behind) * reach
-            self.crossing = 4 * (np.maximum(front[:-1], front[1:]) / (layout.node_x[1:] - layout.node_x[:-1])) ** 2
 
-    def _carry(self, density: float, cell_flow: Floats, seconds: float) -> None:
-        volume = self._layout.edge_volume
-        self.marker_volume = self.marker_volume + np.interp(self.marker_volume, volume[:-1], cell_flow) * seconds
-        inside = np.flatnonzero((self.marker_volume >= 0) & (self.marker_volume < 1.05 * volume[-1]))
-        if len(inside):
-            self.marker_volume, self.marker_density = self.marker_volume[inside], self.marker_density[inside]
-        has_room = not len(self.marker_volume) or self.marker_volume[0] > volume[-1] / _MARKERS_A_FILL
-        if has_room and 0.7 * self._densities[0] < density < 1.3 * self._densities[-1]:
-            self.marker_volume = np.concatenate([[0.0], self.marker_volume])
-            self.marker_density = np.concatenate([[density], self.marker_density])
+def _facts(layout: Layout, by_density: list[Fluid]) -> _Facts:
+    line, thermal = layout.line, layout.line.thermal
+    density = np.array([fluid.density_kg_m3 for fluid in by_density])
+    fluids = records(len(density), density=0, squeeze=0, expansion=0)
+    fluids["density"], fluids["expansion"] = density, expansion_per_k(density)
+    fluids["squeeze"] = [1 / (fluid.bulk_modulus_mpa * 1e6) for fluid in by_density]
+    cells = records(len(layout.cell_x), x=0, length=0, bore=0, roughness=0, volume=0, wall=0, climb=0, cooling=0)
+    cells["x"], cells["length"], cells["climb"] = layout.cell_x, layout.cell_length, np.diff(layout.edge_z)
+    cells["bore"], cells["roughness"] = layout.cell_bore, layout.cell_roughness
+    cells["volume"], cells["wall"] = layout.cell_volume, layout.cell_wall_capacity
+    first = np.array(line.fluids[0].density_kg_m3)
+    heat_per_m3k = float(first * heat_capacity(first, np.array(REFERENCE_C)))
+    transfer = thermal.heat_transfer_w_m2k if thermal else _USUAL_HEAT_TRANSFER
+    cells["cooling"] = 4 * transfer / (layout.cell_bore * heat_per_m3k)  # share of the excess lost in a second
 
-    def _temperature(self) -> Floats:
-        layout, thermal, x = self._layout, self._layout.line.thermal, self._layout.cell_x
-        known = np.isfinite(self.thermometers)
-        places, readings = layout.column_x[self._thermometer_columns][known], self.thermometers[known]
-        if thermal is None:
-            return np.interp(x, places, readings) if known.any() else np.full(len(x), REFERENCE_C)
-        if not known.any():
-            places, readings = np.zeros(1), np.array([self._stated_inlet_c])
-        excess, decay = readings - thermal.ground_c, self._stated_decay
-        if places[-1] - places[0] > 0.2 * layout.length and excess[0] > excess[-1] > 0.5:
-            decay = np.log(excess[0] / excess[-1]) / (places[-1] - places[0])  # heat transfer as measured
-        return np.asarray(thermal.ground_c + excess[0] * np.exp(-decay * (x - places[0])))
+    def at_inlet(columns: list[int]) -> int:
+        return next((column for column in columns if layout.column_x[column] <= _AT_THE_INLET * layout.length), -1)
+
+    thermometers, doser = layout.columns("temperature"), next(iter(layout.columns("dra")), -1)
+    inlet = at_inlet(thermometers) if thermal else next(iter(thermometers), -1)
+    outlet = thermometers[-1] if thermometers and layout.column_x[thermometers[-1]] > layout.length / 2 else -1
+    facts = records(
+        1,
+        nominal=layout.nominal,
+        zones=line.friction == "zones",
+        first_density=float(first),
+        heat_per_m3k=heat_per_m3k,
+        ground_c=thermal.ground_c if thermal else np.nan,
+        inlet_c=(thermal.ground_c if thermal.inlet_c is None else thermal.inlet_c) if thermal else REFERENCE_C,
+        densitometer=at_inlet(layout.columns("density")),
+        inlet_thermometer=inlet,
+        outlet_thermometer=outlet,
+        outlet_cell=min(np.searchsorted(layout.cell_x, layout.column_x[outlet]), len(cells) - 1) if outlet >= 0 else 0,
+        doser=doser,
+        doser_volume=np.interp(layout.column_x[doser], layout.edge_x, layout.edge_volume) if doser >= 0 else 0,
+    )
+    log_viscosity = np.log([viscosity_at(fluid, _TABLE_C) for fluid in by_density])
+    return _Facts(cells, layout.edge_volume, layout.node_edge, fluids, log_viscosity, facts)
 
 
 @kernel
-def _cell_means(places: Floats, values: Floats, edges: Floats) -> Floats:
-    """Means between the edges of the broken line through the markers, which is level beyond them."""
-    means, ahead = np.zeros(len(edges) - 1), 0
-    for cell in range(len(means)):
-        at = edges[cell]
+def _reading(values: Floats, column: float, otherwise: float) -> float:
+    return otherwise if column < 0 or np.isnan(values[int(column)]) else float(values[int(column)])
+
+
+@kernel
+def _ground_c(parcels: _Parcels, facts: _Facts) -> float:
+    """Where the line file states none, the liquid is taken to have reached it by the last thermometer."""
+    for known in (facts.line[0]["ground_c"], parcels.heat[0]["outlet_c"], parcels.heat[0]["inlet_c"]):
+        if not np.isnan(known):
+            return float(known)
+    return REFERENCE_C
+
+
+@kernel
+def _warming(facts: _Facts, liquid: Liquid, cell: int, flow: float) -> float:
+    """K/s from friction."""
+    line = facts.line[0]
+    power = liquid.cells[cell]["loss"] * (flow / line["nominal"]) ** 2 * abs(flow)
+    return float(power / (facts.cells[cell]["volume"] * line["heat_per_m3k"]))
+
+
+@kernel
+def _fill(parcels: _Parcels, facts: _Facts, liquid: Liquid, flow: float) -> int:
+    """Fill the line as steady flow would leave it, with the heat transfer that gives the far thermometer's reading."""
+    line, heat, total = facts.line[0], parcels.heat[0], facts.edge_volume[-1]
+    ground_c, step = _ground_c(parcels, facts), total / _PARCELS_A_FILL
+    for _ in range(12):
+        warmth, cell, at_thermometer = line["inlet_c"] if np.isnan(heat["inlet_c"]) else heat["inlet_c"], 0, np.nan
+        for parcel in range(_PARCELS_A_FILL + 1):
+            while cell < len(facts.cells) - 1 and facts.edge_volume[cell + 1] < parcel * step:
+                cell += 1
+            parcels.volume[parcel], parcels.carried[_WARMTH, parcel] = parcel * step, warmth
+            parcels.carried[_DENSITY, parcel], parcels.carried[_DOSE, parcel] = heat["density"], heat["dose"]
+            at_thermometer = warmth if cell <= line["outlet_cell"] else at_thermometer
+            kept = np.exp(-facts.cells[cell]["cooling"] * heat["transfer"] * step / flow)
+            warmth = ground_c + (warmth - ground_c) * kept + _warming(facts, liquid, cell, flow) * step / flow
+        _fit_transfer(parcels, facts, at_thermometer, 1.0)
+    return _PARCELS_A_FILL + 1
+
+
+@kernel
+def _fit_transfer(parcels: _Parcels, facts: _Facts, modelled_c: float, pace: float) -> None:
+    heat, ground_c = parcels.heat[0], _ground_c(parcels, facts)
+    excess = (parcels.carried[_WARMTH, 0] + modelled_c) / 2 - ground_c
+    if not np.isnan(heat["outlet_c"]) and abs(excess) > _LEAST_EXCESS_K:
+        transfer = heat["transfer"] * np.exp(pace * min(max((modelled_c - heat["outlet_c"]) / excess, -1.0), 1.0))
+        heat["transfer"] = min(max(transfer, _HEAT_FIT_RANGE[0]), _HEAT_FIT_RANGE[1])
+
+
+@kernel
+def _carry(
+    parcels: _Parcels, count: int, facts: _Facts, liquid: Liquid, values: Floats, cell_flow: Floats, seconds: float
+) -> int:
+    line, heat, total = facts.line[0], parcels.heat[0], facts.edge_volume[-1]
+    had_density, is_flowing = not np.isnan(heat["density"]), abs(cell_flow[0]) > _FLOWING * line["nominal"]
+    heat["density"] = _reading(values, line["densitometer"], heat["density"])
+    heat["dose"] = _reading(values, line["doser"], heat["dose"])
+    if is_flowing or not count:
+        share = min(seconds / _THERMOMETER_MEMORY_S, 1.0)
+        inlet_c = _reading(values, line["inlet_thermometer"], heat["inlet_c"])
+        outlet_c = _reading(values, line["outlet_thermometer"], heat["outlet_c"])
+        heat["inlet_c"] = (
+            inlet_c if np.isnan(heat["inlet_c"]) else heat["inlet_c"] + (inlet_c - heat["inlet_c"]) * share
+        )
+        heat["outlet_c"] = (
+            outlet_c if np.isnan(heat["outlet_c"]) else heat["outlet_c"] + (outlet_c - heat["outlet_c"]) * share
+        )
+    if not count:
+        return _fill(parcels, facts, liquid, abs(cell_flow[0]) if is_flowing else line["nominal"])
+    volume, carried = parcels.volume, parcels.carried
+    if is_flowing:
+        passage = seconds * abs(cell_flow[0]) / total
+        _fit_transfer(parcels, facts, liquid.cells[int(line["outlet_cell"])]["warmth"], min(passage / 2, 1.0))
+    ground_c, cell, kept = _ground_c(parcels, facts), -1, 0
+    cooling = warming = 0.0
+    for parcel in range(count):
+        while cell < 0 or (cell < len(cell_flow) - 1 and facts.edge_volume[cell + 1] < volume[parcel]):
+            cell += 1
+            cooling = min(facts.cells[cell]["cooling"] * heat["transfer"] * seconds, 1.0)
+            warming = _warming(facts, liquid, cell, cell_flow[cell]) * seconds
+        before, after = volume[parcel], volume[parcel] + cell_flow[cell] * seconds
+        is_crowded = kept > 0 and after < volume[kept - 1] + total / _ROOM * 1.2  # as beyond an offtake
+        if after < 0 or (kept > 0 and volume[kept - 1] > total) or is_crowded:
+            continue
+        volume[kept] = after
+        carried[_DENSITY, kept] = carried[_DENSITY, parcel] if had_density else heat["density"]
+        carried[_WARMTH, kept] = carried[_WARMTH, parcel] + warming - cooling * (carried[_WARMTH, parcel] - ground_c)
+        carried[_DOSE, kept] = heat["dose"] if before <= line["doser_volume"] < after else carried[_DOSE, parcel]
+        kept += 1
+    if not kept or (volume[0] > total / _PARCELS_A_FILL and kept < _ROOM):
+        for parcel in range(kept, 0, -1):
+            volume[parcel] = volume[parcel - 1]
+            for row in range(3):
+                carried[row, parcel] = carried[row, parcel - 1]
+        volume[0], carried[_DENSITY, 0], kept = 0.0, heat["density"], kept + 1
+        carried[_WARMTH, 0] = line["inlet_c"] if np.isnan(heat["inlet_c"]) else heat["inlet_c"]
+        carried[_DOSE, 0] = 0.0 if line["doser_volume"] else heat["dose"]
+    return kept
+
+
+@kernel
+def _cell_means(parcels: _Parcels, count: int, edges: Floats, cells: Records, first_density: float) -> None:
+    """Means over each cell of the broken line through the parcels, which is level beyond them."""
+    places, carried, ahead = parcels.volume, parcels.carried, 0
+    for cell in range(len(cells)):
+        at, density, warmth, dose = edges[cell], 0.0, 0.0, 0.0
         while at < edges[cell + 1]:
-            while ahead < len(places) and places[ahead] <= at:
+            while ahead < count and places[ahead] <= at:
                 ahead += 1
-            until = min(edges[cell + 1], places[ahead]) if ahead < len(places) else edges[cell + 1]
-            value = values[max(ahead - 1, 0)]
-            if 0 < ahead < len(places):
-                share = ((at + until) / 2 - places[ahead - 1]) / (places[ahead] - places[ahead - 1])
-                value += share * (values[ahead] - value)
-            means[cell] += value * (until - at) / (edges[cell + 1] - edges[cell])
+            until = min(edges[cell + 1], places[ahead]) if ahead < count else edges[cell + 1]
+            behind, front = max(ahead - 1, 0), min(ahead, count - 1)
+            share = ((at + until) / 2 - places[behind]) / (places[front] - places[behind]) if front > behind else 0.0
+            rear_weight, front_weight = (until - at) * (1 - share), (until - at) * share
+            density += rear_weight * carried[_DENSITY, behind] + front_weight * carried[_DENSITY, front]
+            warmth += rear_weight * carried[_WARMTH, behind] + front_weight * carried[_WARMTH, front]
+            dose += rear_weight * carried[_DOSE, behind] + front_weight * carried[_DOSE, front]
             at = until
-    return means
+        size = edges[cell + 1] - edges[cell]
+        cells[cell]["standard_density"] = first_density if np.isnan(density) else density / size
+        cells[cell]["warmth"], cells[cell]["dose"] = warmth / size, dose / size
+
+
+@kernel
+def _derive(parcels: _Parcels, count: int, facts: _Facts, liquid: Liquid, cell_flow: Floats) -> None:
+    """Each cell is a blend of the two fluids whose densities its own lies between."""
+    line, fluids, table, cells = facts.line[0], facts.fluids, facts.log_viscosity, liquid.cells
+    if count:
+        _cell_means(parcels, count, facts.edge_volume, cells, line["first_density"])
+    ground_c, transfer = _ground_c(parcels, facts), parcels.heat[0]["transfer"]
+    doubt_k = _UNKNOWN_EXCESS_K if np.isnan(line["ground_c"]) else _GROUND_DOUBT_K
+    for index in range(len(liquid.spans)):
+        span, first, end = liquid.spans[index], facts.span_edge[index], facts.span_edge[index + 1]
+        span["capacity"] = span["loss"] = span["lift"] = span["shrinkage"] = span["shrinkage_doubt"] = 0
+        span["lightness"] = span["dosed"] = 0
+        for i in range(first, end):
+            cell, pipe, light = cells[i], facts.cells[i], 0
+            while light < len(fluids) - 2 and fluids[light + 1]["density"] < cell["standard_density"]:
+                light += 1
+            heavy = min(light + 1, len(fluids) - 1)
+            apart = max(fluids[heavy]["density"] - fluids[light]["density"], 1e-6)
+            share = min(max((cell["standard_density"] - fluids[light]["density"]) / apart, 0.0), 1.0)
+            at = min(max((cell["warmth"] - _TABLE_C[0]) / (_TABLE_C[1] - _TABLE_C[0]), 0.0), len(_TABLE_C) - 1.001)
+            row, part = int(at), at - int(at)
+            log_viscosity = (1 - share) * ((1 - part) * table[light, row] + part * table[light, row + 1])
+            log_viscosity += share * ((1 - part) * table[heavy, row] + part * table[heavy, row + 1])
+            expansion = (1 - share) * fluids[light]["expansion"] + share * fluids[heavy]["expansion"]
+            squeeze = (1 - share) * fluids[light]["squeeze"] + share * fluids[heavy]["squeeze"]
+            dosed = cell["dose"] / (cell["dose"] + _HALF_DOSE_PPM)
+            cell["density"] = cell["standard_density"] * (1 - expansion * (cell["warmth"] - REFERENCE_C))
+            cell["viscosity"], cell["drag"] = np.exp(log_viscosity), 1 - _MOST_DRAG_REDUCTION * dosed
+            cell["capacity"] = pipe["wall"] + pipe["volume"] * squeeze
+            cell["lightness"] = cell["density"] / line["first_density"] + _VISCOSITY_POWER * log_viscosity
+            speed = line["nominal"] / (np.pi * pipe["bore"] ** 2 / 4)
+            reynolds = speed * pipe["bore"] / cell["viscosity"]
+            factor = darcy_factor(reynolds, pipe["roughness"] / pipe["bore"], line["zones"] > 0) * cell["drag"]
+            cell["loss"] = factor * pipe["length"] / pipe["bore"] * cell["density"] * speed**2 / 2
+            swell, cooling = pipe["volume"] * (expansion - _STEEL_SWELL), pipe["cooling"] * transfer
+            excess = cell["warmth"] - ground_c
+            span["shrinkage"] += swell * (cooling * excess - _warming(facts, liquid, i, cell_flow[i])) if count else 0.0
+            span["shrinkage_doubt"] += swell * max(cooling, pipe["cooling"]) * (abs(excess) / 2 + doubt_k)
+            span["capacity"] += cell["capacity"]
+            span["loss"] += cell["loss"]
+            span["lift"] += cell["density"] * GRAVITY * pipe["climb"]
+            span["lightness"] += cell["lightness"] / (end - first)
+            span["dosed"] += dosed / (end - first)
+    for index in range(len(liquid.spans)):
+        span, first, end = liquid.spans[index], facts.span_edge[index], facts.span_edge[index + 1]
+        span["crossing"] = 0
+        for edge in (first, end):
+            reach = int(_FRONT_DOUBT * edge) + 1
+            behind, ahead = cells[max(edge - reach, 0)], cells[min(edge + reach - 1, len(cells) - 1)]
+            front = abs(ahead["lightness"] - behind["lightness"]) + abs(ahead["drag"] - behind["drag"])
+            span["crossing"] = max(span["crossing"], front * (_FRONT_DOUBT * edge + 1) / (end - first))

@@ -2,18 +2,35 @@
 
 import numpy as np
 
-from gradeline_models.arrays import Flags, Floats, Singles, kernel
+from gradeline_models.arrays import Flags, Floats, Singles, kernel, vector_kernel
+
+
+@vector_kernel
+def add_product(total: Floats | Singles, left: Floats, right: Floats | Singles) -> None:
+    """total += left @ right, in the precision of `total`. Rows of `right` are taken four at a time, for speed."""
+    used, cast = np.zeros(left.shape[1] + 3, np.int64), total.dtype.type
+    factors = np.zeros(len(used), total.dtype)
+    for i in range(left.shape[0]):
+        count, row = 0, total[i]
+        for k in range(left.shape[1]):
+            if left[i, k] != 0:
+                used[count], factors[count], count = k, cast(left[i, k]), count + 1
+        for k in range(count, count + 3):
+            used[k], factors[k] = used[0], 0
+        for k in range(0, count, 4):
+            a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
+            first, second, third, fourth = right[used[k]], right[used[k + 1]], right[used[k + 2]], right[used[k + 3]]
+            for j in range(len(row)):
+                row[j] += a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
 
 
 @kernel
-def add_product(total: Floats | Singles, left: Floats, right: Floats | Singles) -> None:
-    """total += left @ right, in the precision of `total`."""
-    for i in range(left.shape[0]):
-        for k in range(left.shape[1]):
-            if left[i, k] != 0:
-                factor = total.dtype.type(left[i, k])
-                for j in range(right.shape[1]):
-                    total[i, j] += factor * right[k, j]
+def transposed(matrix: Floats, factor: float) -> Floats:
+    result = np.empty((matrix.shape[1], matrix.shape[0]))
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            result[j, i] = factor * matrix[i, j]
+    return result
 
 
 @kernel

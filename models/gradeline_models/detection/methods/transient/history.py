@@ -1,12 +1,11 @@
-"""Recent readings, for comparing before and after an onset: tick by tick, and more coarsely for a day."""
+"""Recent readings, for comparing before and after an onset: step by step, and more coarsely for a day."""
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Singles
-from gradeline_models.detection.methods.transient.model import Tick
+from gradeline_models.arrays import Floats, Records, Singles, kernel
 
 _ROWS = 720
-_TICKS_A_BLOCK = 24
+_STEPS_A_BLOCK = 24
 _SETTLING = 5.0  # usual moves
 
 
@@ -21,15 +20,9 @@ class History:
         self.block = np.zeros(columns + 1)
         self.count = 0
 
-    def add(self, tick: Tick, calm: bool) -> None:
-        at = self.count % _ROWS
-        self.times[0, at], self.rows[0, at, :-1], self.rows[0, at, -1] = tick.time, tick.values, calm
-        self.block += self.rows[0, at]
+    def add(self, time: float, columns: Records, calm: bool) -> None:
+        _add(self.times, self.rows, self.block, self.count, time, columns, calm)
         self.count += 1
-        if self.count % _TICKS_A_BLOCK == 0:
-            at = self.count // _TICKS_A_BLOCK % _ROWS
-            self.times[1, at], self.rows[1, at] = tick.time, self.block / _TICKS_A_BLOCK
-            self.block[:] = 0
 
     def mean(self, start: float, end: float) -> Floats:
         """Of each column over (start, end]; NaN where it had no reading."""
@@ -40,7 +33,7 @@ class History:
         return np.asarray(np.nansum(window, axis=0) / np.where(counts > 0, counts, np.nan))
 
     def was_calm(self, before: float) -> bool:
-        """In the last tick that ended by then."""
+        """In the last step that ended by then."""
         times = np.where(self.times[0] <= before, self.times[0], -np.inf)
         return bool(self.rows[0, times.argmax(), -1] == 1)
 
@@ -85,3 +78,14 @@ class History:
     def _tier(self, start: float) -> int:
         """The fine rows, if they reach back so far."""
         return int(self.count > _ROWS and self.times[0, self.count % _ROWS] > start)
+
+
+@kernel
+def _add(times: Floats, rows: Singles, block: Floats, count: int, time: float, columns: Records, calm: bool) -> None:
+    fine, coarse, ends_block = count % _ROWS, (count + 1) // _STEPS_A_BLOCK % _ROWS, (count + 1) % _STEPS_A_BLOCK == 0
+    times[0, fine] = time
+    for column in range(len(block)):
+        rows[0, fine, column] = columns[column]["value"] if column < len(columns) else calm
+        block[column] += rows[0, fine, column]
+        if ends_block:
+            times[1, coarse], rows[1, coarse, column], block[column] = time, block[column] / _STEPS_A_BLOCK, 0

@@ -1,355 +1,321 @@
 """The real-time transient model: characteristics in each span, driven by the pressures measured at its ends.
 
-Its output is the residual at each node: the flow that arrives less the flow that leaves.
+Its output is the residual at each node: the flow that arrives less the flow that leaves. A station is a node with a
+gauge on either side, so its pumps need no model. Flows are actual volumes.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Flags, Floats, Ints, Singles, kernel
+from gradeline_models.arrays import Floats, Records, Singles, direct, kernel, records
 from gradeline_models.detection.layout import Layout
-from gradeline_models.detection.state.contents import Contents
-from gradeline_models.friction import loss_per_flow
+from gradeline_models.detection.methods.transient.geometry import Geometry
+from gradeline_models.detection.screening.ticks import Tick
+from gradeline_models.detection.state.operation import Operation
+from gradeline_models.friction import darcy_factor
 from gradeline_models.units import GRAVITY
 
-TICK_S = 5.0
 _TRACE_STEPS = 1024
 _CLOSED = 1e40  # the impedance beyond either end
-_MODEL_TIME, _FRAME_TIME, _TICK_START, _TICK_STEPS, _TICK_FRAMES, _ALL_STEPS, _UNSTEPPED_FRAMES = range(7)
-_TOTAL, _COUNT, _CHANGES, _LATEST = range(4)
-_CHANGED_AT, _PERIOD, _ON_TIME, _OVERDUE = range(4)
-_SLOWEST_POLL_S = 600.0
+_LEAST_FLOW, _SLOW_FLOW = 1e-4, 0.1  # of the nominal; below the second, friction is fitted for a restart
+_FASTER = 1.02  # the slope of friction is taken over this much more flow
+_REFIT = 0.003  # a cell's friction is worked out anew once its flow or viscosity has moved by this share
+_RIPPLE_DAMPING = 0.2  # a tick, at rest, where nothing else damps the waves that gauge noise starts
 
 
-class Tick(NamedTuple):
-    """Means over a few seconds of frames, or over one frame of a slow scan."""
+class Cells(NamedTuple):
+    """One value a cell. The drop along it is lift + linear·Q + quadratic·Q|Q|."""
 
-    time: float
-    seconds: float
-    scan_s: float  # between readings of the slowest gauge
-    frame_s: float
-    residual: Floats
-    values: Floats  # NaN where no frame had a value
-    complete: Floats  # share of frames that had one to use
-    changes: Floats  # how often each reading changed
-    codes: Ints  # the worst screening code of each column
+    inlet_pa: Floats
+    outlet_pa: Floats
+    entering: Floats
+    leaving: Floats
+    impedance: Floats
+    courant: Floats  # the share of it that a wave crosses in a step
+    linear: Floats
+    quadratic: Floats
+    lift: Floats
+
+
+class Step(NamedTuple):
+    """The model, and the readings, over a tick; over several where gauges are polled more slowly."""
+
+    clock: Records
+    columns: Records
+    nodes: Records
+    spans: Records
+    gauges: Records
+    meters: Records
+
+
+class Trace(NamedTuple):
+    """The residuals of the latest model steps."""
+
+    times: Floats
+    residuals: Singles
 
 
 class TransientModel:
-    STATE = (
-        "pressure", "entering", "leaving", "clock", "driven", "metered", "sums", "readings", "codes", "trace",
-        "trace_time", "friction_scale", "push", "linear", "quadratic", "lift", "expected", "spans", "left_out", "polls",
-    )  # fmt: skip
+    STATE = ("cells", "step", "trace", "fits")
 
-    def __init__(self, layout: Layout, contents: Contents) -> None:
-        self._layout, self._contents = layout, contents
-        cells, columns = len(layout.cell_x), len(layout.column_x)
-        self._climb = np.diff(layout.edge_z)
-        self.pressure = np.zeros(cells + 1)
-        self.entering, self.leaving = np.zeros(cells), np.zeros(cells)
-        self.clock = np.zeros(7)
-        self.driven = np.full(layout.nodes, np.nan)
-        self.metered = np.zeros((2, len(layout.meter_column)))
-        self.sums = np.zeros(layout.nodes)
-        self.readings = np.zeros((4, columns))
-        self.polls = np.zeros((4, layout.nodes))
-        self.codes = np.zeros(columns, dtype=np.int64)
-        self.left_out: Flags = np.zeros(columns, dtype=bool)  # columns too wrong to correct
-        self.trace: Singles = np.zeros((_TRACE_STEPS, layout.nodes), dtype=np.float32)  # the latest steps' residuals
-        self.trace_time = np.zeros(_TRACE_STEPS)
-        self.expected = np.zeros(layout.nodes)  # the residual to hold at a node whose gauge is absent
-        self.friction_scale = np.ones(layout.spans)
-        self.push = np.zeros(layout.spans)  # Pa that gauge offsets take from each span's measured drop
-        self.linear, self.quadratic, self.lift = np.zeros(cells), np.zeros(cells), np.zeros(cells)
-        self.spans = np.zeros((3, layout.spans))
-
-    @property
-    def frame_time(self) -> float:
-        return float(self.clock[_FRAME_TIME])
-
-    @property
-    def span_flow(self) -> Floats:
-        return self.spans[0, :]
-
-    @property
-    def span_friction(self) -> Floats:
-        """Two rows: each span's friction loss, Pa, and its slope against flow."""
-        return self.spans[1:]
-
-    @property
-    def is_flowing(self) -> bool:
-        return bool(max(map(abs, self.span_flow.tolist())) > 0.15 * self._layout.nominal)
-
-    @property
-    def node_pressure(self) -> Floats:
-        return self.pressure[self._layout.node_edge]
-
-    def end_inflows(self) -> tuple[float, float]:
-        """What the model takes in at the inlet and at the outlet."""
-        return float(self.entering[0]), -float(self.leaving[-1])
-
-    @property
-    def meters_rest(self) -> bool:
-        """Whether there are meters, and they all read next to nothing."""
-        readings = self.metered[0].tolist()
-        return bool(readings) and max(map(abs, readings)) < 0.002 * self._layout.nominal
-
-    def inflow_at_meters(self) -> Floats:
-        """What each meter brings in; the model's flow where an end meter has all but died, so that it can be blamed."""
-        layout, inflow = self._layout, self.metered[0].copy()
-        ends = len(inflow) - len(layout.branches)
-        for meter in range(0 if ends > 1 and self.meters_rest else ends):
-            modelled = self.end_inflows()[bool(layout.meter_edge[meter])]
-            if abs(modelled) > max(0.1 * layout.nominal, 2 * abs(inflow[meter])):
-                inflow[meter] = modelled
-        return np.asarray(inflow)
-
-    def start(self, time: float, values: Floats) -> None:
-        """Begin again from the steady flow that these readings suggest."""
-        layout, values = self._layout, np.where(self.left_out, np.nan, values)
-        measured = np.where(layout.gauge_column >= 0, values[layout.gauge_column], np.nan)
-        live = np.flatnonzero(np.isfinite(measured))
-        meters = [values[column] for column in layout.end_meters if column >= 0 and np.isfinite(values[column])]
-        self.entering[:] = meters[0] if meters else layout.nominal
-        for _ in range(25):
-            self._update_friction()
-            resistance = np.append(0.0, np.cumsum(self.linear + self.quadratic * np.abs(self.entering)))
-            lift = np.append(0.0, np.cumsum(self.lift))
-            for a, b in pairwise(live):
-                first, last = layout.node_edge[[a, b]]
-                flow = (measured[a] - measured[b] - lift[last] + lift[first]) / (resistance[last] - resistance[first])
-                self.entering[first:last] = np.sign(flow) * np.sqrt(np.abs(flow * self.entering[first:last]) + 1e-18)
-        drop = np.append(
-            0.0, np.cumsum((self.linear + self.quadratic * np.abs(self.entering)) * self.entering + self.lift)
+    def __init__(self, layout: Layout, geometry: Geometry) -> None:
+        self._layout, self._geometry = layout, geometry
+        count = len(layout.cell_x)
+        self._refit = direct(_refit)
+        self._advance = direct(_advance)
+        self.cells = Cells(*(np.zeros(count) for _ in Cells._fields))
+        self.step = Step(
+            records(
+                1,
+                time=0,
+                seconds=0,
+                scan_s=0,  # between readings of the slowest gauge
+                frame_s=0,
+                started=0,
+                model_time=0,
+                frames=0,
+                steps=0,
+                unstepped_frames=0,
+                all_steps=np.int64(0),
+                is_complete=np.True_,
+            ),
+            records(len(layout.column_x), value=np.nan, complete=0, changes=0, total=0, count=0),
+            records(layout.node_count, residual=0, expected=0),  # the second is held where a gauge is absent
+            records(layout.span_count, flow=0, loss=0, slope=0, friction_scale=1, push=0),
+            records(len(geometry.gauges), pressure=0, driven=np.nan, target=np.nan),
+            records(len(geometry.meters), inflow=0, mean=0, pressure=0),
         )
-        anchor = live[0] if len(live) else 0
-        self.pressure = np.nan_to_num(measured[anchor]) + drop[layout.node_edge[anchor]] - drop
-        self.leaving = self.entering.copy()
-        self.driven = measured
-        self.clock[[_MODEL_TIME, _FRAME_TIME]] = time
-        self._summarise()
-        self._clear_tick()
+        self.clock, self.mode_spans = self.step.clock[0], geometry.modes["span"]
+        self.trace = Trace(np.zeros(_TRACE_STEPS), np.zeros((_TRACE_STEPS, layout.node_count), dtype=np.float32))
+        self.fits = records(
+            count,
+            bore=layout.cell_bore,
+            roughness=layout.cell_roughness / layout.cell_bore,
+            length=layout.cell_length,
+            climb=np.diff(layout.edge_z),
+            fastest=layout.cell_fastest,
+            is_zoned=np.bool_(layout.line.friction == "zones"),
+            reynolds=0,  # at which the next two were last worked out
+            factor=0,
+            power=0,  # of the Reynolds number in the friction factor
+        )
 
-    def correct(self, flow: Floats, friction: Floats, push: Floats) -> None:
-        """Take over the calibration's estimates."""
-        # At rest, nothing else damps the waves that gauge noise starts.
-        _shift_flows(self.entering, self.leaving, flow, self._layout.node_edge, 0.0 if self.is_flowing else 0.2)
-        self.friction_scale, self.push = friction, push
-        self._update_friction()
-        self._summarise()
+    def start(self, tick: Tick, operation: Operation) -> None:
+        """Begin again from the steady flow that the gauges suggest."""
+        geometry, cells, step = self._geometry, self.cells, self.step
+        pressure, edges = operation.gauges["pressure"], self._layout.node_edge
+        span = np.repeat(np.arange(len(step.spans)), np.diff(edges))
+        inlet = pressure[geometry.spans["inlet"]]
+        cells.entering[:] = geometry.nominal
+        for _ in range(25):
+            self.refit(operation)
+            drive = inlet - pressure[geometry.spans["outlet"]] - self._layout.by_span(cells.lift)
+            flow = (drive / self._layout.by_span(cells.linear + cells.quadratic * np.abs(cells.entering)))[span]
+            cells.entering[:] = cells.leaving[:] = np.sign(flow) * np.sqrt(np.abs(flow * cells.entering) + 1e-18)
+        drop = (cells.linear + cells.quadratic * np.abs(cells.entering)) * cells.entering + cells.lift
+        before = np.cumsum(drop) - drop
+        cells.inlet_pa[:] = (inlet + before[edges[:-1]])[span] - before
+        cells.outlet_pa[:] = cells.inlet_pa - drop
+        step.gauges["pressure"], step.gauges["driven"] = pressure, operation.gauges["reading"]
+        step.meters["inflow"] = np.nan_to_num(geometry.meters["sign"] * tick.values[geometry.meters["column"]])
+        self.clock["time"] = self.clock["model_time"] = tick.time
+        self.clock["is_complete"] = True
+        self.refit(operation)
 
-    def advance(self, times: Floats, values: Floats, codes: Ints, start: int, gap_s: float) -> tuple[int, Tick | None]:
-        """Run frames from `start` until a tick is full, a gap comes, or they run out; return the next row."""
-        layout = self._layout
-        row, full = _advance(
-            times, values, codes, start, gap_s, layout.step_s, layout.node_edge, layout.gauge_column,
-            layout.meter_column, layout.meter_edge, self._contents.meter_scale, self.left_out, layout.cell_impedance,
-            self.linear, self.quadratic, self.lift, self.pressure, self.entering, self.leaving, self.clock, self.driven,
-            self.metered, self.sums, self.readings, self.codes, self.trace, self.trace_time, self.expected,
-            self.polls,
-        )  # fmt: skip
-        if not full:
-            return row, None
-        self._summarise()
-        _, time, started, steps, frames, *_ = self.clock.tolist()
-        counts, frame_s = self.readings[_COUNT], (time - started) / frames
-        poll_s = _poll_s(self.polls)
-        tick = Tick(
-            time, steps * layout.step_s, poll_s if poll_s > 2.5 * frame_s else frame_s, frame_s, self.sums / steps,
-            self.readings[_TOTAL] / np.where(counts > 0, counts, np.nan), counts / frames * ~self.left_out,
-            self.readings[_CHANGES].copy(), self.codes.copy(),
-        )  # fmt: skip
-        self._clear_tick()
-        return row, tick
+    def refit(self, operation: Operation, flow_change: Floats | None = None) -> None:
+        """Take over the calibration's estimates, and fit friction to the present flow and liquid."""
+        change = np.zeros(len(self.step.spans)) if flow_change is None else flow_change
+        damping = _RIPPLE_DAMPING * operation.is_stopped
+        self._refit(self.cells, self.step.spans, self.fits, operation.liquid.cells, self._geometry, change, damping)
 
-    def _update_friction(self) -> None:
-        layout, contents = self._layout, self._contents
-        _fit_friction(
-            self.linear, self.quadratic, self.lift, self.entering, self.friction_scale, self.push, layout.node_edge,
-            layout.cell_bore, layout.cell_roughness, layout.cell_length, self._climb, contents.standard_density,
-            contents.density, contents.viscosity, layout.line.friction == "zones", layout.nominal,
-        )  # fmt: skip
+    def advance(self, tick: Tick) -> bool:
+        """Run a tick's frames. Returns whether `step` is complete."""
+        return self._advance(self.cells, self.step, self.trace, self._geometry, tick)
 
-    def _summarise(self) -> None:
-        self.spans = _summarise(self.entering, self.leaving, self.linear, self.quadratic, self._layout.node_edge)
-
-    def _clear_tick(self) -> None:
-        self.sums[:], self.readings[:_LATEST], self.codes[:] = 0, 0, 0
-        self.clock[_TICK_STEPS] = self.clock[_TICK_FRAMES] = 0
-        self.clock[_TICK_START] = self.clock[_FRAME_TIME]
+    def pressure_at(self, x: float) -> float:
+        cell = min(int(np.searchsorted(self._layout.edge_x[1:], x)), len(self.fits) - 1)
+        return float(self.cells.inlet_pa[cell] + self.cells.outlet_pa[cell]) / 2
 
 
 @kernel
-def _fit_friction(
-    linear: Floats, quadratic: Floats, lift: Floats, entering: Floats, scale: Floats, push: Floats, node_edge: Ints,
-    bore: Floats, roughness: Floats, length: Floats, climb: Floats, standard_density: Floats, density: Floats,
-    viscosity: Floats, zones: bool, nominal: float,
-) -> None:  # fmt: skip
-    """Fit a·Q + b·Q|Q| to each cell's loss and its slope at the present flow; near rest, to its loss once restarted."""
-    actual, faster, least_flow = np.zeros(len(bore)), np.zeros(len(bore)), 1e-4 * nominal
-    for i in range(len(bore)):
-        actual[i] = max(abs(entering[i]), least_flow) * standard_density[i] / density[i]
-        faster[i] = 1.02 * actual[i] if actual[i] > 0.1 * nominal else nominal
-    resistance = loss_per_flow(actual, bore, roughness, viscosity, zones)
-    steeper = loss_per_flow(faster, bore, roughness, viscosity, zones)
-    for span in range(len(scale)):
-        for i in range(node_edge[span], node_edge[span + 1]):
-            weight = standard_density[i] * GRAVITY * length[i] * scale[span]
-            curved = min(max((steeper[i] - resistance[i]) / (faster[i] / actual[i] - 1), 0.0), resistance[i])
-            quadratic[i] = weight * curved / max(abs(entering[i]), least_flow)
-            linear[i] = weight * (resistance[i] - curved)
-            lift[i] = density[i] * GRAVITY * climb[i] + push[span] / (node_edge[span + 1] - node_edge[span])
+def _friction(fits: Records, cell: int, viscosity: float, flow: float, is_slow: bool) -> tuple[float, float]:
+    """A cell's friction loss for each m³/s and kg/m³, and the share of it that goes with the square of the flow."""
+    fit = fits[cell]
+    area = np.pi * fit["bore"] ** 2 / 4
+    reynolds = flow / area * fit["bore"] / viscosity
+    moved = reynolds / fit["reynolds"] - 1
+    if not abs(moved) < _REFIT:
+        fit["reynolds"], fit["factor"] = reynolds, darcy_factor(reynolds, fit["roughness"], fit["is_zoned"])
+        faster = darcy_factor(_FASTER * reynolds, fit["roughness"], fit["is_zoned"])
+        fit["power"], moved = (faster / fit["factor"] - 1) / (_FASTER - 1), 0.0
+    per_flow = fit["factor"] * (1 + fit["power"] * moved) * fit["length"] / fit["bore"] * flow / (2 * area**2)
+    return per_flow, 0.0 if is_slow else min(max(1 + fit["power"], 0.0), 1.0)
 
 
 @kernel
-def _summarise(entering: Floats, leaving: Floats, linear: Floats, quadratic: Floats, node_edge: Ints) -> Floats:
-    spans = np.zeros((3, len(node_edge) - 1))
-    for span in range(len(node_edge) - 1):
-        for i in range(node_edge[span], node_edge[span + 1]):
-            curved = quadratic[i] * abs(entering[i])
-            spans[0, span] += (entering[i] + leaving[i]) / (2 * (node_edge[span + 1] - node_edge[span]))
-            spans[1, span] += (linear[i] + curved) * entering[i]
-            spans[2, span] += linear[i] + 2 * curved
-    return spans
+def _refit(
+    cells: Cells, spans: Records, fits: Records, liquid: Records, geometry: Geometry, change: Floats, damping: float
+) -> None:
+    nominal = geometry.nominal
+    for index, span in enumerate(spans):
+        first, end = geometry.spans[index]["first"], geometry.spans[index]["end"]
+        mean = (cells.entering[first:end].sum() + cells.leaving[first:end].sum()) / (2 * (end - first))
+        span["flow"], span["loss"], span["slope"] = mean + change[index], 0, 0
+        for i in range(first, end):
+            cells.entering[i] += change[index] - damping * (cells.entering[i] - mean)
+            cells.leaving[i] += change[index] - damping * (cells.leaving[i] - mean)
+            density, flow = liquid[i]["density"], max(abs(cells.entering[i]), _LEAST_FLOW * nominal)
+            is_slow = flow < _SLOW_FLOW * nominal
+            per_flow, squared = _friction(fits, i, liquid[i]["viscosity"], flow, is_slow)
+            per_flow *= density * liquid[i]["drag"] * span["friction_scale"]
+            cells.linear[i], cells.quadratic[i] = per_flow * (1 - squared), per_flow * squared / flow
+            if is_slow:  # so that a start does not outrun its friction
+                cells.quadratic[i] = (
+                    liquid[i]["loss"] * span["friction_scale"] / nominal**2 * (1 - flow / (_SLOW_FLOW * nominal))
+                )
+            cells.lift[i] = density * GRAVITY * fits[i]["climb"] + span["push"] / (end - first)
+            cells.courant[i] = min(
+                np.sqrt(fits[i]["fastest"] / (liquid[i]["standard_density"] * liquid[i]["capacity"])), 1.0
+            )
+            cells.impedance[i] = geometry.step_s / (cells.courant[i] * liquid[i]["capacity"])
+            span["loss"] += (cells.linear[i] + cells.quadratic[i] * flow) * cells.entering[i]
+            span["slope"] += cells.linear[i] + 2 * cells.quadratic[i] * flow
 
 
 @kernel
-def _shift_flows(entering: Floats, leaving: Floats, change: Floats, node_edge: Ints, damping: float) -> None:
-    """Change each span's flow, and take away a share of the ripple: the flow off the span's straight line."""
-    for span in range(len(change)):
-        first, last = node_edge[span], node_edge[span + 1]
-        middle, mean, moment, inertia = (first + last - 1) / 2, 0.0, 0.0, 1e-9
-        for i in range(first, last):
-            flow = (entering[i] + leaving[i]) / 2
-            mean += flow / (last - first)
-            moment += flow * (i - middle)
-            inertia += (i - middle) ** 2
-        for i in range(first, last):  # each edge by its own flow: a mean of two would feed the shortest waves
-            entering[i] += change[span] - damping * (entering[i] - mean - (i - 0.5 - middle) * moment / inertia)
-            leaving[i] += change[span] - damping * (leaving[i] - mean - (i + 0.5 - middle) * moment / inertia)
+def _read_frame(step: Step, geometry: Geometry, frame: Floats, inflow: Floats) -> None:
+    clock = step.clock[0]
+    for index, gauge in enumerate(step.gauges):
+        column = geometry.gauges[index]["column"]
+        gauge["target"] = frame[column] if column >= 0 else np.nan
+        if np.isnan(gauge["driven"]):
+            gauge["driven"] = gauge["pressure"]
+    clock["unstepped_frames"] += 1
+    for fact in geometry.meters:
+        inflow[fact["edge"]] = 0
+    for index, meter in enumerate(step.meters):
+        fact = geometry.meters[index]
+        is_read = not np.isnan(frame[fact["column"]])
+        meter["inflow"] = fact["sign"] * frame[fact["column"]] if is_read else meter["inflow"]
+        meter["mean"] += (meter["inflow"] - meter["mean"]) / clock["unstepped_frames"]
+        inflow[fact["edge"]] += meter["mean"] if is_read or fact["end_node"] < 0 else np.nan
 
 
 @kernel
-def _note_change(polls: Floats, node: int, time: float) -> None:
-    """A gauge that is polled, and held in between, never changes sooner than its period."""
-    gap, period = time - polls[_CHANGED_AT, node], polls[_PERIOD, node]
-    polls[_CHANGED_AT, node] = time
-    if gap < 0.7 * period or polls[_OVERDUE, node] > 30 or not period:
-        polls[_PERIOD, node], polls[_ON_TIME, node], polls[_OVERDUE, node] = gap, 0, 0
-    elif gap < 1.4 * period:
-        polls[_ON_TIME, node], polls[_OVERDUE, node] = polls[_ON_TIME, node] + 1, 0
-    else:
-        polls[_OVERDUE, node] += 1
+def _characteristics(cells: Cells, lines: Floats, inflow: Floats) -> None:
+    """Each edge has two: p = forward − ahead·(arriving flow), and p = backward + behind·(leaving flow)."""
+    forward, ahead, backward, behind = lines[0], lines[1], lines[2], lines[3]
+    count = len(cells.lift)
+    for i in range(count):
+        reach, impedance = cells.courant[i], cells.impedance[i]
+        flow = cells.leaving[i] + reach * (cells.entering[i] - cells.leaving[i])
+        ahead[i + 1] = impedance + reach * (cells.linear[i] + cells.quadratic[i] * abs(flow))
+        forward[i + 1] = (
+            cells.outlet_pa[i] + reach * (cells.inlet_pa[i] - cells.outlet_pa[i] - cells.lift[i]) + impedance * flow
+        )
+        flow = cells.entering[i] + reach * (cells.leaving[i] - cells.entering[i])
+        behind[i] = impedance + reach * (cells.linear[i] + cells.quadratic[i] * abs(flow))
+        backward[i] = (
+            cells.inlet_pa[i] + reach * (cells.outlet_pa[i] - cells.inlet_pa[i] + cells.lift[i]) - impedance * flow
+        )
+    for i in range(1, count):
+        cells.leaving[i - 1] = (forward[i] - backward[i] - behind[i] * inflow[i]) / (ahead[i] + behind[i])
+        cells.entering[i] = cells.leaving[i - 1] + inflow[i]
+        cells.outlet_pa[i - 1] = cells.inlet_pa[i] = backward[i] + behind[i] * cells.entering[i]
 
 
 @kernel
-def _poll_s(polls: Floats) -> float:
-    """The slowest period. A shorter tick would set fresh readings against old ones."""
-    slowest = 0.0
-    for node in range(polls.shape[1]):
-        if polls[_ON_TIME, node] >= 3 + polls[_OVERDUE, node] / 4 and polls[_PERIOD, node] <= _SLOWEST_POLL_S:
-            slowest = max(slowest, polls[_PERIOD, node])
-    return slowest
+def _solve_nodes(
+    cells: Cells, step: Step, geometry: Geometry, lines: Floats, inflow: Floats, share: float, residuals: Singles
+) -> None:
+    """Hold each node to its gauges, this far from the last frame to the next. Without one, its flows balance."""
+    count, first_edge, last_edge = len(cells.lift), -1, -1
+    for index, gauge in enumerate(step.gauges):
+        if not np.isnan(gauge["target"]):
+            last_edge = geometry.nodes[geometry.gauges[index]["node"]]["edge"]
+            first_edge = last_edge if first_edge < 0 else first_edge
+    for index, node in enumerate(geometry.nodes):
+        i, upstream, downstream = node["edge"], step.gauges[node["upstream"]], step.gauges[node["downstream"]]
+        brought = inflow[i]
+        if i in (0, count) and (np.isnan(brought) or not node["is_metered"]):  # follow the flow past the nearest gauge
+            brought = -cells.leaving[max(last_edge - 1, 0)] if i else cells.entering[min(max(first_edge, 0), count - 1)]
+        forward, up, backward, down = lines[0, i], 1 / lines[1, i], lines[2, i], 1 / lines[3, i]
+        supply = forward * up + backward * down + brought
+        balanced = supply - step.nodes[index]["expected"]
+        before = upstream["driven"] + (upstream["target"] - upstream["driven"]) * share
+        after = downstream["driven"] + (downstream["target"] - downstream["driven"]) * share
+        if np.isnan(before) and np.isnan(after):
+            boost = downstream["pressure"] - upstream["pressure"]
+            before = (balanced - boost * down) / (up + down)
+            after = before + boost
+        elif np.isnan(before):
+            before = (balanced - after * down) / up
+        elif np.isnan(after):
+            after = (balanced - before * up) / down
+        upstream["pressure"], downstream["pressure"] = before, after
+        if i > 0:
+            cells.outlet_pa[i - 1], cells.leaving[i - 1] = before, (forward - before) * up
+        if i < count:
+            cells.inlet_pa[i], cells.entering[i] = after, (after - backward) * down
+        residuals[index] = residual = supply - before * up - after * down
+        step.nodes[index]["residual"] += residual
 
 
 @kernel
-def _advance(
-    times: Floats, values: Floats, codes: Ints, start: int, gap_s: float, step_s: float, node_edge: Ints,
-    gauge_column: Ints, meter_column: Ints, meter_edge: Ints, meter_scale: Floats, left_out: Flags, impedance: Floats,
-    linear: Floats, quadratic: Floats, lift: Floats, pressure: Floats, entering: Floats, leaving: Floats, clock: Floats,
-    driven: Floats, metered: Floats, sums: Floats, readings: Floats, worst_codes: Ints, trace: Singles,
-    trace_time: Floats, expected: Floats, polls: Floats,
-) -> tuple[int, bool]:  # fmt: skip
-    cells, nodes = len(impedance), len(node_edge)
-    # Each edge has two characteristics: p = forward − ahead·(arriving flow), and p = backward + behind·(leaving flow).
-    forward, ahead = np.zeros(cells + 1), np.full(cells + 1, _CLOSED)
-    backward, behind = np.zeros(cells + 1), np.full(cells + 1, _CLOSED)
-    through, inflow, target = np.zeros(cells + 1), np.zeros(cells + 1), np.zeros(nodes)
-    for row in range(start, len(times)):
-        interval = times[row] - clock[_FRAME_TIME]
-        if interval > gap_s:
-            return row, False
-        for column in range(values.shape[1]):
-            worst_codes[column] = max(worst_codes[column], codes[row, column])
-            if not np.isnan(values[row, column]):
-                readings[_TOTAL, column] += values[row, column]
-                readings[_COUNT, column] += 1
-                readings[_CHANGES, column] += values[row, column] != readings[_LATEST, column]
-                readings[_LATEST, column] = values[row, column]
-        first_gauge = last_gauge = -1
-        for node in range(nodes):
-            column = gauge_column[node]
-            target[node] = values[row, column] if column >= 0 and not left_out[column] else np.nan
-            if not np.isnan(target[node]):
-                first_gauge, last_gauge = node_edge[node] if first_gauge < 0 else first_gauge, node_edge[node]
-                if target[node] != driven[node]:
-                    _note_change(polls, node, times[row])
-            if np.isnan(driven[node]):
-                driven[node] = pressure[node_edge[node]]
-        clock[_UNSTEPPED_FRAMES] += 1
-        inlet_metered = outlet_metered = False
-        for meter in range(len(meter_column)):
-            edge, column = meter_edge[meter], meter_column[meter]
-            if not np.isnan(values[row, column]) and not left_out[column]:
-                metered[0, meter] = values[row, column] * meter_scale[meter]
-                inlet_metered, outlet_metered = inlet_metered or edge == 0, outlet_metered or edge == cells
-            metered[1, meter] += (metered[0, meter] - metered[1, meter]) / clock[_UNSTEPPED_FRAMES]
-            inflow[edge] = 0
-        for meter in range(len(meter_column)):
-            inflow[meter_edge[meter]] += metered[1, meter]
-        while clock[_MODEL_TIME] + step_s <= times[row]:
-            clock[_MODEL_TIME] += step_s
-            clock[_UNSTEPPED_FRAMES] = 0
-            # An end without its gauge follows its meter, or else the flow past the nearest gauge.
-            if not inlet_metered and 0 < first_gauge < cells:
-                inflow[0] = entering[first_gauge]
-            if not outlet_metered and 0 < last_gauge < cells:
-                inflow[cells] = -leaving[last_gauge - 1]
-            # Few arrays to a loop, so that each is vectorised.
-            for i in range(cells):
-                ahead[i + 1] = impedance[i] + linear[i] + quadratic[i] * abs(entering[i])
-                forward[i + 1] = pressure[i] - lift[i] + impedance[i] * entering[i]
-            for i in range(cells):
-                behind[i] = impedance[i] + linear[i] + quadratic[i] * abs(leaving[i])
-                backward[i] = pressure[i + 1] + lift[i] - impedance[i] * leaving[i]
-            first, last = pressure[0], pressure[cells]
-            for i in range(cells):
-                through[i] = (forward[i] - backward[i]) / (ahead[i] + behind[i])
-                pressure[i] = backward[i] + behind[i] * through[i]
-            for i in range(cells):
-                entering[i] = through[i]
-                leaving[i] = through[i + 1]
-            share = max(1 - (times[row] - clock[_MODEL_TIME]) / interval, 0.0)
-            slot = int(clock[_ALL_STEPS]) % _TRACE_STEPS
-            trace_time[slot] = clock[_MODEL_TIME]
-            for node in range(-len(meter_edge), nodes):  # the branches, then the nodes
-                i = meter_edge[node] if node < 0 else node_edge[node]
-                if node < 0 and (i == 0 or i == cells):
-                    continue
-                up, down = 1 / ahead[i], 1 / behind[i]
-                supply = forward[i] * up + backward[i] * down + inflow[i]
-                if node >= 0 and not np.isnan(target[node]):
-                    pressure[i] = driven[node] + (target[node] - driven[node]) * share
-                elif first_gauge < 0 and (i == 0 or i == cells):  # with no gauge, nothing fixes the pressure level
-                    pressure[i] = last if i else first
-                else:
-                    pressure[i] = (supply - (expected[node] if node >= 0 else 0.0)) / (up + down)
-                if i > 0:
-                    leaving[i - 1] = (forward[i] - pressure[i]) * up
-                if i < cells:
-                    entering[i] = (pressure[i] - backward[i]) * down
-                if node >= 0:
-                    trace[slot, node] = residual = supply - pressure[i] * (up + down)
-                    sums[node] += residual
-            clock[_ALL_STEPS] += 1
-            clock[_TICK_STEPS] += 1
-        for node in range(nodes):
-            driven[node] = target[node]
-        clock[_FRAME_TIME] = times[row]
-        clock[_TICK_FRAMES] += 1
-        elapsed = times[row] - clock[_TICK_START]
-        if elapsed >= max(TICK_S - 0.01, _poll_s(polls) - interval / 2) and clock[_TICK_STEPS] > 0:
-            return row + 1, True
-    return len(times), False
+def _advance(cells: Cells, step: Step, trace: Trace, geometry: Geometry, tick: Tick) -> bool:
+    clock, count = step.clock[0], len(cells.lift)
+    if clock["is_complete"]:
+        clock["started"], clock["frames"], clock["steps"], clock["is_complete"] = clock["time"], 0, 0, False
+        for column in step.columns:
+            column["total"] = column["count"] = column["changes"] = 0
+        for node in step.nodes:
+            node["residual"] = 0
+    lines, inflow = np.zeros((4, count + 1)), np.zeros(count + 1)
+    lines[1, 0] = lines[3, count] = _CLOSED
+    for row, time in enumerate(tick.frame_times):
+        _read_frame(step, geometry, tick.frames[row], inflow)
+        while clock["model_time"] + geometry.step_s <= time:
+            clock["model_time"] += geometry.step_s
+            slot = clock["all_steps"] % _TRACE_STEPS
+            trace.times[slot] = clock["model_time"]
+            _characteristics(cells, lines, inflow)
+            share = max(1 - (time - clock["model_time"]) / (time - clock["time"]), 0.0)
+            _solve_nodes(cells, step, geometry, lines, inflow, share, trace.residuals[slot])
+            clock["all_steps"], clock["steps"], clock["unstepped_frames"] = (
+                clock["all_steps"] + 1,
+                clock["steps"] + 1,
+                0,
+            )
+        for gauge in step.gauges:
+            gauge["driven"] = gauge["target"]
+        clock["time"] = time
+    frames = len(tick.frame_times)
+    clock["frames"] += frames
+    for index, column in enumerate(step.columns):
+        if tick.complete[index]:
+            column["total"] += tick.values[index] * tick.complete[index] * frames
+            column["count"] += tick.complete[index] * frames
+        column["changes"] += tick.changes[index]
+    # A step shorter than the slowest poll would set fresh readings against old ones.
+    if not clock["steps"] or tick.time - clock["started"] < tick.gauge_scan_s - tick.seconds / 2:
+        return False
+    clock["is_complete"], clock["seconds"] = True, clock["steps"] * geometry.step_s
+    clock["scan_s"], clock["frame_s"] = tick.gauge_scan_s, tick.frame_s
+    for column in step.columns:
+        column["value"] = column["total"] / column["count"] if column["count"] else np.nan
+        column["complete"] = column["count"] > clock["frames"] - 0.5
+    for node in step.nodes:
+        node["residual"] /= clock["steps"]
+    for index, meter in enumerate(step.meters):
+        edge = geometry.meters[index]["edge"]
+        meter["pressure"] = cells.inlet_pa[edge] if edge < count else cells.outlet_pa[count - 1]
+    for index, span in enumerate(step.spans):
+        first, end = geometry.spans[index]["first"], geometry.spans[index]["end"]
+        span["flow"] = span["loss"] = span["slope"] = 0
+        for i in range(first, end):
+            curved = cells.quadratic[i] * abs(cells.entering[i])
+            span["flow"] += (cells.entering[i] + cells.leaving[i]) / (2 * (end - first))
+            span["loss"] += (cells.linear[i] + curved) * cells.entering[i]
+            span["slope"] += cells.linear[i] + 2 * curved
+    return True

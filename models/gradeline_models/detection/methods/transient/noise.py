@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Flags, Floats, Ints, kernel
+from gradeline_models.arrays import Floats, Records, kernel, records
 from gradeline_models.detection.layout import Layout
-from gradeline_models.detection.methods.transient.algebra import add_product
 from gradeline_models.detection.methods.transient.error_model import ErrorModel, Starts
-from gradeline_models.detection.methods.transient.model import Tick
-from gradeline_models.detection.methods.transient.staleness import Staleness
+from gradeline_models.detection.methods.transient.geometry import Geometry
+from gradeline_models.detection.methods.transient.linearising import CLEAR_RISE, Motion
+from gradeline_models.detection.methods.transient.model import Step
+from gradeline_models.detection.methods.transient.staleness import follow_rests, rests_of
 from gradeline_models.units import HOUR_S, UNITS
 
 # Standard deviations of the drift in an hour: the least that is assumed. The line's own scatter raises them.
@@ -17,183 +18,250 @@ _GAUGE_DRIFT_PA = 500.0
 _METER_DRIFT = 3e-4
 _SPAN_FRICTION_DRIFT = 1e-3
 _LINE_FRICTION_DRIFT = 3e-3
-_MEMORY_S = 900.0
-_ECHO_S = 60.0  # waves that the model misses, from changes of bore say, outlast the front that made them
-_ABSENT_GAUGE_PA = 2000.0  # how far the pressure at an absent gauge may stray from the model's in a second
+_COOLING_DRIFT = 0.03
+# What is learned at one flow holds at another only to within these shares of the change.
+_SPAN_FRICTION_BY_FLOW, _LINE_FRICTION_BY_FLOW, _METER_BY_FLOW = 0.02, 0.04, 0.006
+_METER_BY_VISCOSITY = 0.003  # for a change by a factor of e
+_NEW_LIQUID = 0.3
+_RECENT_S, _LEAST_FLOW = 30.0, 0.2
+_MIXING_DOUBT = 0.01  # an hour, of the rate at which batches change a span's friction
+_CROSSING_DOUBT = 2.0
+_PIG_DRAG_PA, _PIG_DRAG_S = 25e3, 60.0  # a pig's drag wanders by this much in this time
+_VALVE_FRICTION = 3.0  # a valve's full travel may change the logarithm of its span's friction by this much
+
+_FIRST_GAUGE_PA, _FIRST_METER = 1500.0, 0.004  # scatter, until it is learned
+_LEAST_GAUGE_PA, _LEAST_RESIDUAL = 100.0, 5e-4  # no plant is cleaner
+_MEMORY_S, _FASTEST_LEARNING = 900.0, 0.05
+_LARGEST_SURPRISE = 9.0  # variances; more is an event, not noise
+_METER_NOISE_FLOWS = (0.15, 2.0)  # between these shares of the nominal flow, a meter's noise goes with its flow
+
+# The share of a wave's passage that is mistimed: readings are not taken at one instant, the path between scans is
+# unknown, and wave speed is a few per cent off.
+_SKEW_SHARE, _SCAN_SHARE, _TRAVEL_SHARE = 0.3, 0.15, 0.02
+_LONGEST_SKEW_S = 2.0  # within one frame
+_SMOOTH_RISE = 0.1  # share of a steady rise that counts as a wave
+_STIRRED_FLOW = 0.7
+_ECHO, _ECHO_S = 0.3, 60.0  # waves that the model misses, from changes of bore say, outlast the front that made them
+_ALIASED_TRAVELS, _ALIASED_KEPT = 3.0, 0.4  # a slower scan catches waves at random, so quiet readings prove little
+_CALM = 0.002  # of the nominal flow, in the echo
+_ABSENT_GAUGE_PA, _ABSENT_RISE = 2000.0, 0.3  # how far an unread pressure may stray: in a second, and of any rise
+_UNREAD_BRANCH = 0.3  # of the nominal flow
+_MISPLACED_PACK, _MISPLACED_S = 0.15, 120.0  # of the line pack that moves; and for how long that may show
 
 
-class Motion(NamedTuple):
-    """What the line did during a tick."""
-
-    rise: Floats  # of each node's pressure
-    inflow_change: Floats  # at each meter, where it is clear of the noise
-    flow: Floats  # in each span
-    slope: Floats  # of each span's friction against flow
-    mixing: Floats  # change of the batches' share in each span's friction
-    crossing: Floats  # friction variance an hour from batch fronts near a gauge
-    stillness: float  # 1 at rest, 0 in steady flow
+class Scatter(NamedTuple):
+    gauges: Records
+    nodes: Records
+    spans: Records
+    rests: Records
+    line: Records
+    drift: Floats  # factors on the drift variances, in the order of the rivals: gauges, meters, spans, the whole line
+    gauge_jump: Floats
+    gauge_volume: Floats
 
 
 class Noise:
-    STATE = ("residual", "gauge", "drift", "stirred", "echo", "recent_flow", "last_rise", "last_surprise")
+    STATE = ("scatter",)
 
-    def __init__(self, layout: Layout, errors: ErrorModel, staleness: Staleness) -> None:
-        self._layout, self._errors, self._staleness = layout, errors, staleness
-        self._metered = np.zeros(layout.nodes, dtype=bool)
-        self._metered[[0, -1]] = np.array(layout.end_meters) >= 0
-        self._settling_s = 2 * layout.to_nodes(layout.span_travel)
-        self.gauge = np.array([self._stated(column, 1500.0) ** 2 for column in layout.gauge_column])
-        self.residual = self.gauge / layout.node_impedance**2
-        self.residual[[0, -1]] += [self._stated(column, 0.004 * layout.nominal) ** 2 for column in layout.end_meters]
-        # Factors on the drift variances, in the order of the rivals: gauges, meters, spans, the whole line.
-        self.drift = np.ones(layout.nodes + len(errors.gain) + layout.spans + 1)
-        self.stirred, self.echo = np.zeros(layout.nodes), np.zeros(layout.nodes)
-        self.last_rise, self.last_surprise = np.zeros(layout.nodes), np.zeros(layout.nodes)
-        self.recent_flow = np.zeros(layout.spans)
-        self._scale = np.ones(layout.nodes)  # a meter's noise goes with its flow
+    def __init__(self, layout: Layout, geometry: Geometry, errors: ErrorModel) -> None:
+        def stated(column: int, otherwise: float) -> float:
+            instrument = layout.line.instruments[column] if column >= 0 else None
+            if instrument is None or instrument.accuracy is None:
+                return otherwise
+            return instrument.accuracy * UNITS[instrument.quantity][instrument.unit].scale
+
+        gauge = np.array([stated(column, _FIRST_GAUGE_PA) ** 2 for column in layout.gauges.column])
+        residual = gauge[geometry.nodes["upstream"]] / layout.node_impedance**2
+        residual[[0, -1]] += [stated(column, _FIRST_METER * layout.nominal) ** 2 for column in layout.end_meters]
+        counts = len(gauge), len(geometry.meters), layout.span_count, 1
+        self._least_drift = np.repeat(
+            [_GAUGE_DRIFT_PA, _METER_DRIFT, _SPAN_FRICTION_DRIFT, _LINE_FRICTION_DRIFT], counts
+        )
+        self.scatter = Scatter(
+            records(len(gauge), variance=gauge, lasting=0, wave=0, last_rise=0),
+            records(len(residual), residual=residual, scale=1, variance=0, moved=0, stirred=0, echo=0, last_surprise=0),
+            records(layout.span_count, recent_flow=0),
+            rests_of(layout),
+            records(1, is_calm=np.True_, misplaced_m3=0, lately_misplaced_m3=0),
+            np.ones(sum(counts)),
+            np.ascontiguousarray(errors.gauge_jump.T),
+            np.ascontiguousarray(errors.gauge_volume),
+        )
+        self.line = self.scatter.line[0]
 
     @property
     def is_calm(self) -> bool:
-        return bool(self.echo.max() < 0.002 * self._layout.nominal)
+        return bool(self.line["is_calm"])
 
     def hourly_drift(self, rival: int) -> float:
         """Of a gauge in Pa, or of a meter or a span's friction as a share."""
-        nodes, meters = self._layout.nodes, len(self._errors.gain)
-        least = _GAUGE_DRIFT_PA if rival < nodes else _METER_DRIFT if rival < nodes + meters else _SPAN_FRICTION_DRIFT
-        return float(least * np.sqrt(self.drift[rival]))
-
-    def widen(self, covariance: Floats, tick: Tick, motion: Motion, absent: Flags) -> Floats:
-        """Add this tick's uncertainty to the state's covariance, and return each residual's variance."""
-        layout, errors, seconds = self._layout, self._errors, tick.seconds
-        moved = layout.meter_lever @ np.abs(motion.inflow_change)
-        for node in (0, -1):
-            if self._metered[node]:
-                self._scale[node] = min(max(abs(motion.flow[node]) / layout.nominal, 0.15), 2) ** 2
-        variance = self.residual * self._scale
-        gauge = self.gauge
-        if self._staleness.follow(tick, motion.rise, moved, self.gauge):
-            gauge = gauge + self._staleness.gauge_variance(tick)
-            variance += self._staleness.residual_variance(tick)
-        skew_s = tick.scan_s if tick.scan_s > tick.frame_s else min(tick.scan_s, 2.0)
-        _stir(
-            covariance, variance, errors.starts, errors.mode_span, errors.mode_order, motion, moved, gauge,
-            self.last_rise, self.stirred, self.echo, self._metered, self._settling_s, layout.node_impedance,
-            layout.span_travel, layout.span_inertia, seconds, tick.scan_s, skew_s,
-        )  # fmt: skip
-        _drift(covariance, errors.starts, motion, self.drift, self.recent_flow, layout.nominal, seconds)
-        if absent.any():
-            unseen = _ABSENT_GAUGE_PA**2 * min(seconds, 60) + (0.3 * np.abs(motion.rise).max()) ** 2
-            if absent.all():
-                unseen += (3 * moved.max() * max(layout.node_impedance[0], motion.slope.sum())) ** 2
-            stray = absent * unseen
-            add_product(covariance, errors.gauge_jump * stray, np.ascontiguousarray(errors.gauge_jump.T))
-            variance += (errors.gauge_volume / seconds) ** 2 @ stray
-        if layout.branches:
-            unread = (~layout.meter_at_end & (tick.complete[layout.meter_column] < 1)) * (0.3 * layout.nominal) ** 2
-            covariance[errors.zero, errors.zero] += unread
-            variance += layout.meter_lever**2 @ unread
-        return variance
-
-    def learn(
-        self, surprise: Floats, scatter: Floats, rows: Flags, rise: Floats, live: Flags, ticks: int, seconds: float
-    ) -> None:
-        """From differences between ticks, which a leak's steady shift does not raise."""
-        rate = max(2 / (ticks + 6), min(seconds / _MEMORY_S, 0.05))
-        _learn(
-            self.residual, self.gauge, self._scale, surprise - self.last_surprise, scatter, rows,
-            rise - self.last_rise, live, rate, (1e-4 * self._layout.nominal) ** 2,
-        )  # fmt: skip
-        self.last_surprise, self.last_rise = surprise, rise
-
-    def _stated(self, column: int, otherwise: float) -> float:
-        instrument = self._layout.line.instruments[column] if column >= 0 else None
-        if instrument is None or instrument.accuracy is None:
-            return otherwise
-        return instrument.accuracy * UNITS[instrument.quantity][instrument.unit].scale
+        return float(self._least_drift[rival] * np.sqrt(self.scatter.drift[rival]))
 
 
 @kernel
-def _stir(
-    covariance: Floats, variance: Floats, starts: Starts, mode_span: Ints, mode_order: Ints, motion: Motion,
-    moved: Floats, gauge: Floats, last_rise: Floats, stirred: Floats, echo: Floats, metered: Flags, settling_s: Floats,
-    impedance: Floats, travel: Floats, inertia: Floats, seconds: float, scan_s: float, skew_s: float,
-) -> None:  # fmt: skip
+def _stir(scatter: Scatter, step: Step, motion: Motion, geometry: Geometry, starts: Starts, covariance: Floats) -> None:
     """What gauge noise and passing waves put into the model."""
-    # A scan slower than the waves catches them at random, so one quiet reading does not show that they have died.
-    wave, aliased = np.zeros(len(gauge)), min(scan_s / (3 * travel.max()), 1.0) ** 2
-    for node in range(len(gauge)):
-        rise = abs(motion.rise[node])
-        bend = min(rise, 2 * abs(motion.rise[node] - last_rise[node]) + 0.1 * rise)
-        wave[node] = max(bend / impedance[node], moved[node] / 2)
-        stirred[node] *= max(np.exp(-seconds / settling_s[node]), aliased * (0.75 if motion.stillness > 0.5 else 0.4))
-    for span in range(len(travel)):
-        # Readings are not taken at one instant, the path between scans is unknown, and wave speed is a few % off.
-        mistimed = min((0.3 * skew_s + (0.15 + 0.15 * aliased) * scan_s + 0.02 * travel[span]) / seconds, 1.0)
-        stir = max(wave[span], wave[span + 1]) * mistimed
-        stirred[span], stirred[span + 1] = max(stirred[span], stir), max(stirred[span + 1], stir)
-        response = min(seconds / inertia[span], 1 / motion.slope[span])
-        jitter = (gauge[span] + gauge[span + 1]) * scan_s / seconds * response**2
-        surge = aliased * min(stirred[span], stirred[span + 1]) * max(response * impedance[span], 1.0)
-        covariance[span, span] += jitter + (0.7 * stir) ** 2 + surge**2
-        for mode in range(len(mode_span)):
-            if mode_span[mode] == span:
-                added, size, rate = jitter / 2 + (0.7 * stir) ** 2, starts.mode + mode, starts.mode_rate + mode
-                covariance[size, size] += added
-                if motion.stillness <= 0.5 or mode_order[mode] % 2 == 0:  # or a shut-in inventory could wander
-                    covariance[rate, rate] += added
-    for node in range(len(gauge)):
-        echo[node] = max(echo[node] * np.exp(-seconds / _ECHO_S), 0.3 * stirred[node])
-        variance[node] += max(stirred[node], echo[node]) ** 2
-        if metered[node]:
-            variance[node] += gauge[node] / impedance[node] ** 2 * scan_s / seconds
+    clock, nodes, line = step.clock[0], scatter.nodes, scatter.line[0]
+    seconds, scan_s, longest_s = clock["seconds"], clock["scan_s"], 0.0
+    skew_s = scan_s if scan_s > clock["frame_s"] else min(scan_s, _LONGEST_SKEW_S)
+    for span in geometry.spans:
+        longest_s = max(longest_s, span["travel_s"])
+    aliased, misplaced = min(scan_s / (_ALIASED_TRAVELS * longest_s), 1.0) ** 2, 0.0
+    for index, gauge in enumerate(scatter.gauges):
+        node, rise = geometry.gauges[index]["node"], motion.gauges[index]["rise"]
+        bend = min(abs(rise), 2 * abs(rise - gauge["last_rise"]) + _SMOOTH_RISE * abs(rise))
+        gauge["wave"] = max(bend / geometry.nodes[node]["impedance"], nodes[node]["moved"] / 2)
+        if rise**2 > CLEAR_RISE * gauge["variance"] / 4:
+            misplaced += _MISPLACED_PACK * geometry.gauges[index]["capacity"] * abs(rise)
+    for index, node in enumerate(nodes):
+        node["stirred"] *= max(np.exp(-seconds / geometry.nodes[index]["ringing_s"]), aliased * _ALIASED_KEPT)
+        misplaced += node["moved"] * skew_s
+    line["misplaced_m3"] += misplaced
+    line["lately_misplaced_m3"] = line["lately_misplaced_m3"] * np.exp(-seconds / _MISPLACED_S) + misplaced
+    for index, span in enumerate(geometry.spans):
+        inlet, outlet, before, after = (
+            scatter.gauges[span["inlet"]],
+            scatter.gauges[span["outlet"]],
+            nodes[index],
+            nodes[index + 1],
+        )
+        mistimed_s = _SKEW_SHARE * skew_s + _SCAN_SHARE * (1 + aliased) * scan_s + _TRAVEL_SHARE * span["travel_s"]
+        stir = max(inlet["wave"], outlet["wave"]) * min(mistimed_s / seconds, 1.0)
+        before["stirred"], after["stirred"] = max(before["stirred"], stir), max(after["stirred"], stir)
+        response = min(seconds / span["inertia"], 1 / motion.spans[index]["slope"])
+        shaking = (inlet["variance"] + outlet["variance"]) * scan_s + inlet["lasting"] + outlet["lasting"]
+        jitter = shaking / seconds * response**2
+        surge = (
+            aliased * min(before["stirred"], after["stirred"]) * max(response * geometry.nodes[index]["impedance"], 1.0)
+        )
+        covariance[index, index] += jitter + (_STIRRED_FLOW * stir) ** 2 + surge**2
+        for number, mode in enumerate(geometry.modes):
+            if mode["span"] == index:
+                covariance[starts.mode + number, starts.mode + number] += jitter / 2 + (_STIRRED_FLOW * stir) ** 2
+                covariance[starts.mode_rate + number, starts.mode_rate + number] += (
+                    jitter / 2 + (_STIRRED_FLOW * stir) ** 2
+                )
+    line["is_calm"] = True
+    for index, node in enumerate(nodes):
+        fact = geometry.nodes[index]
+        node["echo"] = max(node["echo"] * np.exp(-seconds / _ECHO_S), _ECHO * node["stirred"])
+        node["variance"] += max(node["stirred"], node["echo"]) ** 2
+        line["is_calm"] &= node["echo"] < _CALM * geometry.nominal
+        if fact["is_metered"]:
+            gauge = scatter.gauges[fact["upstream"]]
+            node["variance"] += (gauge["variance"] * scan_s + gauge["lasting"]) / fact["impedance"] ** 2 / seconds
 
 
 @kernel
 def _drift(
-    covariance: Floats, starts: Starts, motion: Motion, drift: Floats, recent_flow: Floats, nominal: float,
-    seconds: float,
+    scatter: Scatter, step: Step, motion: Motion, starts: Starts, covariance: Floats, liquid: Records, state: Records,
+    nominal: float,
 ) -> None:  # fmt: skip
-    """What time, batches and a change of flow do to the slow errors."""
-    spans, meters, hours = len(recent_flow), starts.zero - starts.gain, seconds / HOUR_S
-    moving = min(abs(1 - motion.stillness), 1.0)
-    changed = changed_flow = 0.0
-    for span in range(spans):
-        # Friction and meter errors learned at one flow hold only roughly at another.
-        flow, state = motion.flow[span], starts.friction + span
-        step = (flow - recent_flow[span]) * min(seconds / 30, 1.0)
-        squared = step * (flow - recent_flow[span])
-        share = squared / max(abs(flow), abs(recent_flow[span]), 0.2 * nominal) ** 2
-        changed, changed_flow = changed + share / spans, changed_flow + squared / spans / nominal**2
-        recent_flow[span] += step
-        mixing = abs(motion.mixing[span])
-        mixing += abs(motion.mixing[span - 1]) / 4 if span else 0.0
-        mixing += abs(motion.mixing[span + 1]) / 4 if span < spans - 1 else 0.0
-        batches = ((mixing / hours * 0.01) ** 2 + motion.crossing[span]) * moving
-        covariance[state, state] += (_SPAN_FRICTION_DRIFT**2 * drift[spans + 1 + meters + span] + batches) * hours
-        covariance[state, state] += 0.02**2 * share
-    shared = _LINE_FRICTION_DRIFT**2 * drift[2 * spans + 1 + meters] * hours + 0.04**2 * changed
-    for i in range(starts.friction, starts.friction + spans):
-        for j in range(starts.friction, starts.friction + spans):
+    """What time, batches, pigs, valves and a change of flow do to the slow errors."""
+    seconds, drift = step.clock[0]["seconds"], scatter.drift
+    gauges, meters, spans, hours = len(scatter.gauges), len(motion.meters), len(scatter.spans), seconds / HOUR_S
+    changed = 0.0
+    for index, span in enumerate(scatter.spans):
+        flow, friction = step.spans[index]["flow"], starts.friction + index
+        gap = flow - span["recent_flow"]
+        share = gap**2 * min(seconds / _RECENT_S, 1.0) / max(abs(flow), abs(flow - gap), _LEAST_FLOW * nominal) ** 2
+        changed, span["recent_flow"] = (
+            changed + share / spans,
+            span["recent_flow"] + gap * min(seconds / _RECENT_S, 1.0),
+        )
+        mixing = motion.spans[index]["mixing"]
+        mixing += (motion.spans[max(index - 1, 0)]["mixing"] + motion.spans[min(index + 1, spans - 1)]["mixing"]) / 4
+        hourly = _SPAN_FRICTION_DRIFT**2 * drift[gauges + meters + index] + (_MIXING_DOUBT * mixing / hours) ** 2
+        hourly += (_CROSSING_DOUBT * liquid[index]["crossing"]) ** 2
+        pig = state[index]["has_pig"] * (_PIG_DRAG_PA / liquid[index]["loss"]) ** 2 * min(seconds / _PIG_DRAG_S, 1.0)
+        covariance[friction, friction] += hourly * hours + _SPAN_FRICTION_BY_FLOW**2 * share + pig
+        covariance[friction, friction] += (_VALVE_FRICTION * state[index]["valve_travel"]) ** 2
+    shared = _LINE_FRICTION_DRIFT**2 * drift[-1] * hours + _LINE_FRICTION_BY_FLOW**2 * changed
+    for i in range(starts.friction, starts.offset):
+        for j in range(starts.friction, starts.offset):
             covariance[i, j] += shared
-    for node in range(spans + 1):
-        covariance[starts.offset + node, starts.offset + node] += _GAUGE_DRIFT_PA**2 * drift[node] * hours
-    for meter in range(meters):
-        wander = _METER_DRIFT**2 * drift[spans + 1 + meter] * hours
-        covariance[starts.gain + meter, starts.gain + meter] += wander + 0.003**2 * changed_flow
-    covariance[starts.cooling, starts.cooling] += 0.01**2 * hours * abs(motion.stillness)
+    for index in range(gauges):
+        covariance[starts.offset + index, starts.offset + index] += _GAUGE_DRIFT_PA**2 * drift[index] * hours
+    for index in range(meters):
+        wander = _METER_DRIFT**2 * drift[gauges + index] * hours
+        wander += _METER_BY_FLOW**2 * changed + _METER_BY_VISCOSITY**2 * abs(motion.meters[index]["thickened"])
+        covariance[starts.gain + index, starts.gain + index] += wander
+    for state in (starts.contrast, starts.drag):  # no batch, and no dose, is quite like the last
+        covariance[state, state] += _NEW_LIQUID**2 * motion.spans[0]["mixing"]
+    covariance[starts.cooling, starts.cooling] += _COOLING_DRIFT**2 * hours
 
 
 @kernel
-def _learn(
-    residual: Floats, gauge: Floats, scale: Floats, change: Floats, scatter: Floats, rows: Flags, bend: Floats,
-    live: Flags, rate: float, floor: float,
+def _allow_for_absent(
+    scatter: Scatter, step: Step, motion: Motion, geometry: Geometry, starts: Starts, covariance: Floats
+) -> None:
+    seconds, largest_rise = step.clock[0]["seconds"], 0.0
+    for gauge in motion.gauges:
+        largest_rise = max(largest_rise, abs(gauge["rise"]))
+    stray = _ABSENT_GAUGE_PA**2 * min(seconds, _ECHO_S) + (_ABSENT_RISE * largest_rise) ** 2
+    for index, gauge in enumerate(motion.gauges):
+        if not (gauge["is_live"] and gauge["was_live"]):
+            jump = scatter.gauge_jump[index]
+            for i in range(starts.mode_rate, starts.loss):
+                for j in range(starts.mode_rate, starts.loss if jump[i] else 0):
+                    covariance[i, j] += stray * jump[i] * jump[j]
+            for row, node in enumerate(scatter.nodes):
+                node["variance"] += (scatter.gauge_volume[row, index] / seconds) ** 2 * stray
+    for index, meter in enumerate(geometry.meters):
+        if meter["end_node"] < 0 and not step.columns[meter["column"]]["complete"]:
+            covariance[starts.zero + index, starts.zero + index] += (_UNREAD_BRANCH * geometry.nominal) ** 2
+
+
+@kernel
+def widen(
+    scatter: Scatter, step: Step, motion: Motion, geometry: Geometry, starts: Starts, covariance: Floats,
+    liquid: Records, state: Records,
 ) -> None:  # fmt: skip
-    for node in range(len(residual)):
-        if rows[node]:
-            expected = scatter[node, node]
-            observed = min(change[node] ** 2 / (2 * expected), 9.0)
-            share = np.sqrt(residual[node] * scale[node] / expected)
-            residual[node] = max(residual[node] * (1 + rate * share * (observed - 1)), floor)
-        if live[node]:
-            shaken = min(bend[node] ** 2 / 6, 6 * gauge[node])
-            gauge[node] = max(gauge[node] + rate * (shaken - gauge[node]), 100.0**2)
+    """Add this step's uncertainty to the state's covariance, and set each residual's variance."""
+    seconds, activity = step.clock[0]["seconds"], 0.0
+    for row, node in enumerate(scatter.nodes):
+        node["moved"] = 0
+        for index, meter in enumerate(motion.meters):
+            node["moved"] += geometry.meter_lever[row, index] * abs(meter["change"])
+        if geometry.nodes[row]["is_metered"]:
+            share = abs(step.spans[max(row - 1, 0)]["flow"]) / geometry.nominal
+            node["scale"] = min(max(share, _METER_NOISE_FLOWS[0]), _METER_NOISE_FLOWS[1]) ** 2
+        node["variance"], activity = node["residual"] * node["scale"], max(activity, node["moved"])
+    for index, gauge in enumerate(motion.gauges):
+        if gauge["rise"] ** 2 > CLEAR_RISE * scatter.gauges[index]["variance"]:
+            activity = max(
+                activity, 2 * abs(gauge["rise"]) / geometry.nodes[geometry.gauges[index]["node"]]["impedance"]
+            )
+    follow_rests(scatter.rests, step.columns, activity, seconds)
+    for index, fact in enumerate(geometry.gauges):
+        lasting = scatter.gauges[index]["lasting"] = scatter.rests[fact["column"]]["lasting"] * (fact["column"] >= 0)
+        scatter.nodes[fact["node"]]["variance"] += lasting / geometry.nodes[fact["node"]]["impedance"] ** 2 / seconds
+    for index, fact in enumerate(geometry.meters):
+        rest = scatter.rests[fact["column"]]
+        for row, node in enumerate(scatter.nodes):
+            node["variance"] += geometry.meter_lever[row, index] ** 2 * (rest["lasting"] + rest["asleep"]) / seconds
+    _stir(scatter, step, motion, geometry, starts, covariance)
+    _drift(scatter, step, motion, starts, covariance, liquid, state, geometry.nominal)
+    _allow_for_absent(scatter, step, motion, geometry, starts, covariance)
+
+
+@kernel
+def learn_noise(
+    scatter: Scatter, motion: Motion, surprise: Floats, expected: Floats, steps: int, seconds: float, nominal: float
+) -> None:
+    """From differences between steps, which a leak's steady shift does not raise."""
+    pace = max(2 / (steps + 6), min(seconds / _MEMORY_S, _FASTEST_LEARNING))
+    for index, node in enumerate(scatter.nodes):
+        if motion.rows[index]:
+            observed = min((surprise[index] - node["last_surprise"]) ** 2 / (2 * expected[index]), _LARGEST_SURPRISE)
+            share = np.sqrt(node["residual"] * node["scale"] / expected[index])
+            node["residual"] = max(
+                node["residual"] * (1 + pace * share * (observed - 1)), (_LEAST_RESIDUAL * nominal) ** 2
+            )
+        node["last_surprise"] = surprise[index]
+    for index, gauge in enumerate(scatter.gauges):
+        rise = motion.gauges[index]["rise"]
+        if motion.gauges[index]["is_live"]:  # a second difference has six times a reading's variance
+            shaken = min((rise - gauge["last_rise"]) ** 2 / 6, 6 * gauge["variance"])
+            gauge["variance"] = max(gauge["variance"] + pace * (shaken - gauge["variance"]), _LEAST_GAUGE_PA**2)
+        gauge["last_rise"] = rise

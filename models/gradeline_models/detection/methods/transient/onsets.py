@@ -4,205 +4,254 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Singles, kernel
+from gradeline_models.arrays import Floats, Records, Singles, direct, kernel, records, vector_kernel
 from gradeline_models.detection.layout import Layout
+from gradeline_models.detection.methods.claims import Place
 from gradeline_models.detection.methods.transient.algebra import add_product
-from gradeline_models.detection.methods.transient.calibration import Innovation
+from gradeline_models.detection.methods.transient.calibration import Estimate
 from gradeline_models.detection.methods.transient.error_model import ErrorModel
-from gradeline_models.steady import SteadyLine
+from gradeline_models.detection.methods.transient.geometry import Geometry
+from gradeline_models.detection.methods.transient.linearising import Motion
 from gradeline_models.units import HOUR_S
 
 _STEPS, _RAMPS = 16, 8
 _RAMP_S = 600.0  # a ramp's size is what it gains in this time
 _RAMP_EVERY_S = 90.0
 _LONGEST_WINDOW_S = 24 * HOUR_S
-_PLACES = 60
-_NEGLIGIBLE = 1e-18
+_PLACES, _LEAST_PLACES_A_SPAN = 60, 4
+_NEGLIGIBLE = 1e-18  # subnormal numbers are slow
 _PLAUSIBLE = {"gauge": 1e6, "meter": 0.5, "restriction": 1.0, "fluid": 0.2}  # Pa, or a share
+_VALVE_PLACES = (0.05, 0.25, 0.75, 0.95)  # along a long span
+_USUAL_MISFIT = 1.3  # of the squared surprise, for each degree of freedom
+_POSSIBLE_SHARE, _POSSIBLE_MARGIN = 0.98, 3.0  # of the best squared score: places within this are possible
 
 
 class Rival(NamedTuple):
-    """A cause other than a leak, and which gauge node, meter or span it concerns."""
+    """A cause other than a leak, and which gauge, meter or span it concerns."""
 
     cause: Literal["gauge", "meter", "restriction", "fluid"]
     number: int
     column: int = -1  # of the instrument at fault
 
 
+class _Evidence(NamedTuple):
+    onsets: Records
+    unlearned: Singles  # (state, cause and onset); the largest part of a monitor, so kept in single precision
+    match: Floats  # (hypothesis, onset)
+    weight: Floats
+    peak: Floats  # the most that one step has added to the match
+    scores: Floats  # in standard deviations
+
+
+class _Causes(NamedTuple):
+    jumps: Floats  # (state, cause)
+    at_once: Floats  # (node, cause): volume that shows in the first step
+    mix: Floats  # (hypothesis, cause): first a leak at each place, then the rivals
+    prior: Floats
+    places: int
+    moving_states: int  # the rest keep their values from step to step
+
+
 class OnsetBank:
-    """Onsets of steps and of ramps. They thin out with age, so that a few cover windows from one tick to a day.
+    """Onsets of steps and of ramps. They thin out with age, so that a few cover windows from one step to a day.
 
     Each keeps what the filter has not yet learned of every cause, so learning cannot hide a leak from it.
     """
 
-    STATE = ("born", "unlearned", "match", "weight", "peak", "scores", "before", "spent", "now")
+    STATE = ("evidence", "now")
 
-    def __init__(self, layout: Layout, errors: ErrorModel) -> None:
-        per_span = max(_PLACES // layout.spans, 4)
-        self.places = np.interp(
-            np.arange(layout.spans * per_span + 1) / per_span, np.arange(layout.nodes), layout.node_x
-        )
-        self.rivals = [Rival("gauge", *pair) for pair in enumerate(layout.gauge_column.tolist())]
-        self.rivals += [Rival("meter", *pair) for pair in enumerate(layout.meter_column.tolist())]
-        self.rivals += [*(Rival("restriction", span) for span in range(layout.spans)), Rival("fluid", 0)]
+    def __init__(self, layout: Layout, geometry: Geometry, errors: ErrorModel) -> None:
+        spans, nodes = layout.span_count, layout.node_count
+        per_span = max(_PLACES // spans, _LEAST_PLACES_A_SPAN)
+        self.places = np.interp(np.arange(spans * per_span + 1) / per_span, np.arange(nodes), layout.node_x)
+        self.rivals = [Rival("gauge", *pair) for pair in enumerate(geometry.gauges["column"].tolist())]
+        self.rivals += [Rival("meter", *pair) for pair in enumerate(geometry.meters["column"].tolist())]
+        self.rivals += [*(Rival("restriction", span) for span in range(spans)), Rival("fluid", 0)]
         unit = np.eye(errors.size)
-        leak_states = np.concatenate([errors.loss, errors.mode])
         whole_line = unit[:, errors.friction].sum(axis=1, keepdims=True)
         self.rival_jumps = np.hstack([errors.gauge_jump, unit[:, errors.gain], unit[:, errors.friction], whole_line])
         # In a long span the waves from a closing valve pass for a leak's, unless a rival has their shape too.
-        steady = SteadyLine(layout.line)
-        for span in np.flatnonzero(np.bincount(errors.mode_span) > 1).tolist():
-            loss = steady.weight * steady.loss_between(layout.nominal, *layout.node_x[span : span + 2])
-            shares = (0.05, 0.25, 0.75, 0.95)
-            self.rivals += [Rival("restriction", span)] * len(shares)
-            jumps = [errors.restriction_jump(span, share, loss) for share in shares]
+        for span in np.flatnonzero(np.bincount(geometry.modes["span"]) > 1).tolist():
+            self.rivals += [Rival("restriction", span)] * len(_VALVE_PLACES)
+            jumps = [errors.restriction_jump(span, share) for share in _VALVE_PLACES]
             self.rival_jumps = np.column_stack([self.rival_jumps, *jumps])
         travel = np.interp(self.places, layout.edge_x, layout.edge_travel)
-        spans = [layout.span_at(x) for x in self.places]
+        around = [layout.span_at(x) for x in self.places]
         # Only once its waves could have reached both ends of the span can a leak be told from anything else.
-        self.heard_after = np.maximum(travel - layout.node_travel[spans], layout.node_travel[1:][spans] - travel)
-        self._basis = np.hstack([unit[:, leak_states], self.rival_jumps])
-        self._at_once = np.zeros((layout.nodes, self._basis.shape[1]))
-        self._at_once[:, len(leak_states) : len(leak_states) + layout.nodes] = errors.gauge_volume
-        # Hypotheses, as mixtures of the basis: first a leak at each place, then the rivals.
-        self._mix = np.zeros((self._basis.shape[1], len(self.places) + len(self.rivals)))
-        self._mix[: len(leak_states), : len(self.places)] = errors.leak_jumps(self.places)[leak_states]
-        self._mix[len(leak_states) :, len(self.places) :] = np.eye(len(self.rivals))
-        self._mix = np.ascontiguousarray(self._mix.T)
-        self._prior = np.array([layout.nominal] * len(self.places) + [_PLAUSIBLE[r.cause] for r in self.rivals]) ** -2.0
-        self.is_ramp = np.arange(_STEPS + _RAMPS) >= _STEPS
-        self.born = np.full(len(self.is_ramp), np.nan)
-        # The largest part of a monitor, so it is kept in single precision.
-        self.unlearned: Singles = np.zeros((errors.size, self._basis.shape[1], len(self.born)), dtype=np.float32)
-        self.match = np.zeros((len(self._mix), len(self.born)))
-        self.weight = np.zeros_like(self.match)
-        self.peak = np.zeros_like(self.match)  # the most that one tick has added to the match
-        self.scores = np.zeros_like(self.match)  # in standard deviations: (hypotheses, onsets)
-        self.before = np.zeros((len(self.born), errors.size))
-        self.spent = np.zeros((2, len(self.born)))  # the squared surprise since each onset, and its degrees of freedom
+        self.heard_after = np.maximum(travel - layout.node_travel[around], layout.node_travel[1:][around] - travel)
+
+        leak_states, places = np.concatenate([errors.loss, errors.mode]), len(self.places)
+        basis = np.hstack([unit[:, leak_states], self.rival_jumps])
+        at_once, mix = np.zeros((nodes, basis.shape[1])), np.zeros((places + len(self.rivals), basis.shape[1]))
+        at_once[:, len(leak_states) : len(leak_states) + len(geometry.gauges)] = errors.gauge_volume
+        mix[:places, : len(leak_states)] = errors.leak_jumps(self.places)[leak_states].T
+        mix[places:, len(leak_states) :] = np.eye(len(self.rivals))
+        prior = np.array([layout.nominal] * places + [_PLAUSIBLE[rival.cause] for rival in self.rivals]) ** -2.0
+        self._causes = _Causes(np.ascontiguousarray(basis), at_once, mix, prior, places, errors.starts.offset)
+        count = _STEPS + _RAMPS
+        self.onsets = records(
+            count,
+            born=np.nan,
+            is_ramp=np.arange(count) >= _STEPS,
+            squares=0,  # of the surprise since, and its degrees of freedom
+            freedom=0,
+            misplaced_m3=0,  # the running total, before the transient that was then passing
+        )
+        self.born, self.is_ramp = self.onsets["born"], self.onsets["is_ramp"]
+        unlearned = np.zeros((errors.size, basis.shape[1] * count), dtype=np.float32)
+        self.evidence = _Evidence(self.onsets, unlearned, *(np.zeros((len(mix), count)) for _ in range(4)))
+        _, _, self.match, self.weight, self.peak, self.scores = self.evidence
+        self._scratch = np.zeros((errors.starts.offset + 2 * nodes, unlearned.shape[1]), dtype=np.float32)
         self.now = 0.0
+        self._open_onsets = direct(_open_onsets)
+        self._step = direct(_step)
 
     def clear(self) -> None:
-        self.born[:], self.unlearned[:], self.match[:], self.weight[:], self.scores[:] = np.nan, 0, 0, 0, 0
+        self.born[:], self.evidence.unlearned[:], self.match[:], self.weight[:], self.scores[:] = np.nan, 0, 0, 0, 0
 
-    def step(self, now: float, seconds: float, innovation: Innovation, mean: Floats) -> None:
-        """`mean` is the filter's state before this tick."""
+    def step(self, now: float, seconds: float, estimate: Estimate, motion: Motion, misplaced_m3: float) -> None:
         self.now = now
-        opened = [self._open(now - seconds, 0, _STEPS)]
-        if not (now - self.born[_STEPS:] < _RAMP_EVERY_S).any():
-            opened.append(self._open(now - seconds, _STEPS, _STEPS + _RAMPS))
-        growth = (self.is_ramp & np.isfinite(self.born)) * (seconds / _RAMP_S)
-        self.spent[:, opened] = 0
-        self.spent[0] += innovation.surprise @ innovation.surprise
-        self.spent[1] += innovation.rows
-        growth[opened[0]], self.before[opened] = 1, mean
-        _step(
-            self.unlearned, self.match, self.weight, self.peak, self.scores, growth, self._basis, self._at_once,
-            self._mix, self._prior, innovation, seconds,
-        )  # fmt: skip
+        self._open_onsets(self.evidence, self._causes, now, seconds, misplaced_m3, self._scratch)
+        self._step(self.evidence, self._causes, estimate, motion, self._scratch)
 
     def misfit(self) -> Floats:
         """For each onset, how many times the usual scatter is left by even the best cause, as a standard deviation."""
-        left = self.spent[0] - np.square(self.scores).max(axis=0)
-        return np.asarray(np.sqrt(np.maximum(left / (1.3 * self.spent[1] + 2), 1)))
+        left = self.onsets["squares"] - np.square(self.scores).max(axis=0)
+        return np.asarray(np.sqrt(np.maximum(left / (_USUAL_MISFIT * self.onsets["freedom"] + 2), 1)))
 
     def grown(self, slot: int) -> float:
         """The present size of a unit cause."""
         return float(self.now - self.born[slot]) / _RAMP_S if self.is_ramp[slot] else 1.0
 
+    def amount(self, slot: int, hypothesis: int) -> float:
+        return self.grown(slot) * float(
+            self.match[hypothesis, slot] / (self.weight[hypothesis, slot] + self._causes.prior[hypothesis])
+        )
+
+    def unlearned(self, slot: int) -> Floats:
+        """What the filter has yet to learn of each unit cause: (state, cause). The losses at the nodes come first."""
+        return np.asarray(self.evidence.unlearned[:, slot :: len(self.born)] / np.float64(self.grown(slot)))
+
     def estimate(self, slot: int, hypothesis: int) -> tuple[Floats, float, float]:
         """The part of the change not yet learned, its size, and the variance of that."""
-        weight, grown = float(self.weight[hypothesis, slot] + self._prior[hypothesis]), self.grown(slot)
-        unlearned = self.unlearned[:, :, slot] @ self._mix[hypothesis] / grown
-        return unlearned, grown * float(self.match[hypothesis, slot]) / weight, grown**2 / weight
+        weight = float(self.weight[hypothesis, slot] + self._causes.prior[hypothesis])
+        return (
+            self.unlearned(slot) @ self._causes.mix[hypothesis],
+            self.amount(slot, hypothesis),
+            self.grown(slot) ** 2 / weight,
+        )
 
-    def extent(self, slot: int, place: int) -> list[float]:
-        """The lowest, the likeliest and the highest x for the leak at this onset."""
+    def extent(self, slot: int, place: int) -> Place:
+        """Where the leak at this onset may be."""
         scores = self.scores[: len(self.places), slot]
         squares = np.maximum(scores * np.sign(scores[place]), 0) ** 2
-        possible = np.flatnonzero(squares >= squares.max() * 0.98 - 3)
-        return [float(x) for x in self.places.take([possible[0] - 1, place, possible[-1] + 1], mode="clip")]
-
-    def _open(self, onset: float, first: int, end: int) -> int:
-        slot = _spare(self.born, self.scores, self.now, first, end, len(self.places))
-        self.born[slot], self.unlearned[:, :, slot], self.match[:, slot], self.weight[:, slot] = onset, 0, 0, 0
-        self.peak[:, slot] = 0
-        return slot
+        possible = np.flatnonzero(squares >= squares.max() * _POSSIBLE_SHARE - _POSSIBLE_MARGIN)
+        return Place(*self.places.take([max(possible[0] - 1, 0), place, possible[-1] + 1], mode="clip").tolist())
 
 
 @kernel
-def _spare(born: Floats, scores: Floats, now: float, first: int, end: int, places: int) -> int:
+def _spare(onsets: Records, scores: Floats, now: float, first: int, end: int, places: int) -> int:
     """A free onset, or the one with the closest neighbours. The best for a leak and for a rival stay."""
     best_leak = best_rival = spare = first
-    leak = rival = 0.0
     for slot in range(first, end):
-        if not now - born[slot] <= _LONGEST_WINDOW_S:
+        if not now - onsets[slot]["born"] <= _LONGEST_WINDOW_S:
             return slot
-        for hypothesis in range(len(scores)):
-            score = abs(scores[hypothesis, slot])
-            if hypothesis < places and score > leak:
-                best_leak, leak = slot, score
-            elif hypothesis >= places and score > rival:
-                best_rival, rival = slot, score
+    highest = np.zeros((2, len(onsets)))
+    for hypothesis in range(len(scores)):
+        row = highest[int(hypothesis >= places)]
+        for slot in range(_STEPS + _RAMPS):
+            row[slot] = max(row[slot], abs(scores[hypothesis, slot]))
+    for slot in range(first, end):
+        best_leak = slot if highest[0, slot] > highest[0, best_leak] else best_leak
+        best_rival = slot if highest[1, slot] > highest[1, best_rival] else best_rival
     closest = np.inf
     for slot in range(first, end):
-        age, younger, older = now - born[slot], 0.0, np.inf
+        age, younger, older = now - onsets[slot]["born"], 0.0, np.inf
         for other in range(first, end):
-            if born[other] > born[slot]:
-                younger = max(younger, now - born[other])
-            elif born[other] < born[slot]:
-                older = min(older, now - born[other])
+            if onsets[other]["born"] > onsets[slot]["born"]:
+                younger = max(younger, now - onsets[other]["born"])
+            elif onsets[other]["born"] < onsets[slot]["born"]:
+                older = min(older, now - onsets[other]["born"])
         if age > 0 and older / younger < closest and slot != best_leak and slot != best_rival:
             spare, closest = slot, older / younger
     return spare
 
 
 @kernel
-def _step(
-    unlearned: Singles, match: Floats, weight: Floats, peak: Floats, scores: Floats, growth: Floats, basis: Floats,
-    at_once: Floats, mix: Floats, prior: Floats, innovation: Innovation, seconds: float,
-) -> None:  # fmt: skip
-    size, causes, onsets = unlearned.shape
-    nodes, flat = len(at_once), unlearned.reshape(size, causes * onsets)
-    shown, white = np.zeros((nodes, causes * onsets), np.float32), np.zeros((nodes, causes * onsets), np.float32)
-    _grow(flat, basis, growth, 1.0)
-    _grow(shown, at_once, growth, 1 / seconds)
-    add_product(shown, innovation.show, flat)
-    add_product(white, innovation.whiten, shown)
+def _open_onsets(
+    evidence: _Evidence, causes: _Causes, now: float, seconds: float, misplaced_m3: float, scratch: Singles
+) -> None:
+    """Open a step, and now and then a ramp; let every cause grow; and start the scratch rows of what shows."""
+    onsets, unlearned, count, needs_ramp = evidence.onsets, evidence.unlearned, _STEPS + _RAMPS, True
+    for slot in range(_STEPS, count):
+        needs_ramp &= not now - onsets[slot]["born"] < _RAMP_EVERY_S
+    growth = np.zeros(count, np.float32)
+    for first, end in ((0, _STEPS), (_STEPS, count if needs_ramp else _STEPS)):
+        if end > first:
+            slot = _spare(onsets, evidence.scores, now, first, end, causes.places)
+            onset, growth[slot] = onsets[slot], 1
+            onset["born"], onset["squares"], onset["freedom"], onset["misplaced_m3"] = now - seconds, 0, 0, misplaced_m3
+            for state in range(len(unlearned)):
+                for cause in range(causes.jumps.shape[1]):
+                    unlearned[state, cause * count + slot] = 0
+            for hypothesis in range(len(causes.mix)):
+                evidence.match[hypothesis, slot] = evidence.weight[hypothesis, slot] = evidence.peak[
+                    hypothesis, slot
+                ] = 0
+    for slot in range(_STEPS, count):
+        growth[slot] = 0.0 if np.isnan(onsets[slot]["born"]) else seconds / _RAMP_S
+    scratch.fill(0)
+    for total, shapes, factor in ((unlearned, causes.jumps, 1.0), (scratch, causes.at_once, 1 / seconds)):
+        for row in range(len(shapes)):
+            for cause in range(shapes.shape[1]):
+                for slot in range(count if shapes[row, cause] else 0):
+                    total[row, cause * count + slot] += shapes[row, cause] * growth[slot] * factor
 
-    by_cause, mixed = np.zeros((causes, nodes * onsets), np.float32), np.zeros((len(mix), nodes * onsets), np.float32)
+
+@vector_kernel
+def _score(evidence: _Evidence, causes: _Causes, surprise: Floats, white: Singles) -> None:
+    """Hold each hypothesis's whitened shape against the surprise."""
+    nodes, count = len(white), len(evidence.onsets)
+    by_cause = np.empty((causes.mix.shape[1], nodes * count), np.float32)
     for row in range(nodes):
-        for cause in range(causes):
-            for slot in range(onsets):
-                by_cause[cause, row * onsets + slot] = white[row, cause * onsets + slot]
-    add_product(mixed, mix, by_cause)
-    added = np.zeros(onsets)
-    for hypothesis in range(len(mix)):
-        for slot in range(onsets):
-            added[slot] = 0
+        for cause in range(len(by_cause)):
+            source, target = white[row, cause * count :], by_cause[cause, row * count :]
+            for slot in range(_STEPS + _RAMPS):
+                target[slot] = source[slot]
+    mixed = np.zeros((len(causes.mix), nodes * count), np.float32)
+    add_product(mixed, causes.mix, by_cause)
+    added, squares = np.zeros(count, np.float32), np.zeros(count, np.float32)
+    for hypothesis in range(len(mixed)):
+        for slot in range(_STEPS + _RAMPS):
+            added[slot] = squares[slot] = 0
         for row in range(nodes):
-            surprise, shapes = innovation.surprise[row], mixed[hypothesis, row * onsets :]
-            for slot in range(onsets):
-                added[slot] += surprise * shapes[slot]
-                weight[hypothesis, slot] += np.float64(shapes[slot]) ** 2
-        for slot in range(onsets):
-            match[hypothesis, slot] += added[slot]
-            peak[hypothesis, slot] = max(peak[hypothesis, slot], added[slot])
-            scores[hypothesis, slot] = match[hypothesis, slot] / np.sqrt(weight[hypothesis, slot] + prior[hypothesis])
-
-    add_product(flat, -innovation.gain, white)
-    moved = np.zeros((size, causes * onsets), np.float32)
-    add_product(moved, innovation.move, flat)
-    for state in range(size):
-        for i in range(causes * onsets):
-            value = moved[state, i]
-            flat[state, i] = value if abs(value) > np.float32(_NEGLIGIBLE) else np.float32(0)  # subnormals are slow
+            shapes, seen = mixed[hypothesis, row * count :], np.float32(surprise[row])
+            for slot in range(_STEPS + _RAMPS):
+                added[slot] += seen * shapes[slot]
+                squares[slot] += shapes[slot] * shapes[slot]
+        match, weight, peak = evidence.match[hypothesis], evidence.weight[hypothesis], evidence.peak[hypothesis]
+        scores, prior = evidence.scores[hypothesis], causes.prior[hypothesis]
+        for slot in range(_STEPS + _RAMPS):
+            match[slot], weight[slot] = match[slot] + added[slot], weight[slot] + squares[slot]
+            peak[slot], scores[slot] = max(peak[slot], added[slot]), match[slot] / np.sqrt(weight[slot] + prior)
 
 
-@kernel
-def _grow(total: Singles, causes: Floats, growth: Floats, factor: float) -> None:
-    for row in range(causes.shape[0]):
-        for cause in range(causes.shape[1]):
-            if causes[row, cause] != 0:
-                for slot in range(len(growth)):
-                    total[row, cause * len(growth) + slot] += causes[row, cause] * growth[slot] * factor
+@vector_kernel
+def _step(evidence: _Evidence, causes: _Causes, estimate: Estimate, motion: Motion, scratch: Singles) -> None:
+    """Take every cause through the filter's step, as the filter would have learned it."""
+    nodes, unlearned = len(motion.rows), evidence.unlearned
+    shown, white, moved = scratch[:nodes], scratch[nodes : 2 * nodes], scratch[2 * nodes :]
+    add_product(shown, motion.show, unlearned)
+    add_product(white, estimate.whiten, shown)
+    _score(evidence, causes, estimate.surprise, white)
+    squares = freedom = 0.0
+    for row in range(nodes):
+        squares, freedom = squares + estimate.surprise[row] ** 2, freedom + motion.rows[row]
+    for onset in evidence.onsets:
+        onset["squares"], onset["freedom"] = onset["squares"] + squares, onset["freedom"] + freedom
+    add_product(unlearned, -estimate.gain, white)
+    add_product(moved, motion.move[: causes.moving_states], unlearned)
+    for state in range(causes.moving_states):
+        source, target = moved[state], unlearned[state]
+        for i in range(len(target)):
+            target[i] = source[i] if abs(source[i]) > np.float32(_NEGLIGIBLE) else np.float32(0)

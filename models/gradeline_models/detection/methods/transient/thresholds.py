@@ -1,16 +1,32 @@
 """Widens the alarm threshold, and the drifts that the filter expects, to the scatter that this line really shows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gradeline_models.arrays import Flags, Floats, kernel
-from gradeline_models.detection.methods.transient.noise import Noise
+from gradeline_models.arrays import Floats, Records, direct, kernel, records
 from gradeline_models.detection.methods.transient.onsets import OnsetBank
 from gradeline_models.units import HOUR_S
 
 _BAND_ENDS_S = (30.0, 120.0, 480.0, 1900.0, 7700.0, 31000.0, 86400.0)  # windows are grouped by their length
-_EITHER_SIGN, _GAINS_ONLY = range(2)
+_EITHER_SIGN, _GAINS_ONLY, _IMPLIED = range(3)
+_PRIOR_WINDOWS = 2.0  # what the shorter band implies counts for this many windows seen
+_USUAL_SCATTER, _GROWTH = 1.5, 2.0  # scatter beyond the first is taken to grow by the second from band to band
+_LARGEST = (6.0, 8.0)  # times the scatter so far, that one window may teach
+_MEMORY_WINDOWS = 30
 _DRIFT_WINDOWS_S = (400.0, 2400.0)
-_WARY_FOR_S = 72 * HOUR_S
+_DRIFT_PACE_WINDOWS, _DRIFT_TARGET, _LARGEST_SQUARE, _MOST_DRIFT = 5.0, 1.4, 9.0, 1e4
+_HASTY_S = 1800.0  # at first, drift is learned three times as fast
+_MAY_BE_A_LEAK = 4.5  # standard deviations
+_WARINESS, _MOST_WARINESS, _WARY_FOR_S = 0.15, 1.2, 72 * HOUR_S
+
+
+class _Bands(NamedTuple):
+    scatter: Floats  # (side, band): mean square of the leak score
+    watched_s: Floats
+    wariness: Floats  # logarithm of the factor that the mirror images of false alarms have earned
+    earlier: Floats  # (onset, side or implied, band): as they stood before the onset showed anything
+    onsets: Records
 
 
 class Thresholds:
@@ -20,36 +36,31 @@ class Thresholds:
     liquid, which no leak can cause.
     """
 
-    STATE = ("scatter", "watched_s", "earlier", "wariness", "widening")
+    STATE = ("bands",)
 
-    def __init__(self, bank: OnsetBank, noise: Noise) -> None:
-        self._bank, self._noise = bank, noise
-        self.scatter = np.ones((2, len(_BAND_ENDS_S)))  # mean square of the leak score
-        self.watched_s = np.zeros(len(_BAND_ENDS_S))
-        self.earlier = np.ones((len(bank.born), 3, len(_BAND_ENDS_S)))  # the scatter, and what it implied, by onset
-        self.wariness = np.zeros(len(_BAND_ENDS_S))  # logarithm of the factor that past false alarms have earned
-        self.widening = np.ones(len(bank.born))
+    def __init__(self, bank: OnsetBank) -> None:
+        self._bank, count = bank, len(_BAND_ENDS_S)
+        onsets = records(len(bank.born), widening=1, leak=0)
+        self.bands = _Bands(
+            np.ones((2, count)), np.zeros(count), np.zeros(count), np.ones((len(onsets), 3, count)), onsets
+        )
+        self.widening = onsets["widening"]
+        self._learn = direct(_learn)
 
-    def learn(self, seconds: float) -> None:
+    def learn(self, seconds: float, drift: Floats) -> float:
+        """Changes `drift` in place. Returns the highest score of any cause, against its widening."""
         bank = self._bank
-        _learn_scatter(
-            self.scatter, self.watched_s, self.earlier, self.wariness, self.widening, bank.scores, len(bank.places),
-            bank.now - bank.born, seconds,
-        )  # fmt: skip
-        _learn_drift(
-            self._noise.drift, bank.scores, len(bank.places), bank.now - bank.born, bank.is_ramp, self.widening,
-            seconds, self.watched_s[0],
-        )  # fmt: skip
+        return self._learn(self.bands, drift, bank.scores, bank.onsets, len(bank.places), bank.now, seconds)
 
     def excuse(self, slot: int) -> None:
         """What followed this onset has been explained, so it was not scatter."""
-        self.scatter = np.minimum(self.scatter, self.earlier[slot, :2])
+        np.minimum(self.bands.scatter, self.bands.earlier[slot, :_IMPLIED], out=self.bands.scatter)
 
     def grow_wary(self, window_s: float) -> None:
-        """A window of this length has given a false alarm, or its mirror image."""
-        band = _band(window_s)
-        self.wariness[max(band - 1, 0) : band + 2] += 0.15
-        self.wariness = np.minimum(self.wariness, 1.2)
+        """A window of this length has shown what no liquid does."""
+        band, wariness = _band(window_s), self.bands.wariness
+        wariness[max(band - 1, 0) : band + 2] += _WARINESS
+        np.minimum(wariness, _MOST_WARINESS, out=wariness)
 
 
 @kernel
@@ -61,70 +72,90 @@ def _band(age_s: float) -> int:
 
 
 @kernel
-def _learn_scatter(
-    scatter: Floats, watched_s: Floats, earlier: Floats, wariness: Floats, widening: Floats, scores: Floats,
-    places: int, ages: Floats, seconds: float,
-) -> None:  # fmt: skip
-    bands = len(watched_s)
-    implied = np.zeros((2, bands))
+def _implied(bands: _Bands, seconds: float) -> Floats:
+    """A window too long to have been seen often is expected to scatter more than the shorter one did."""
+    implied = np.zeros(bands.scatter.shape)
     for side in range(2):
         expected = 1.0
-        for band in range(bands):
-            # A window too long to have been seen often is expected to scatter more than the shorter one did.
-            samples = watched_s[band] / (_BAND_ENDS_S[band] / 2)
-            level = (samples * scatter[side, band] + 2 * expected) / (samples + 2)
+        for band in range(len(_BAND_ENDS_S)):
+            samples, seen = bands.watched_s[band] / (_BAND_ENDS_S[band] / 2), bands.scatter[side, band]
+            level = (samples * seen + _PRIOR_WINDOWS * expected) / (samples + _PRIOR_WINDOWS)
             implied[side, band] = max(level, 1.0)
             if _BAND_ENDS_S[band] > seconds:
-                expected = max(level, 1.0) + 2 * max(min(level, scatter[side, band]) - 1.5, 0.0)
-    observed, counts = np.zeros((2, bands)), np.zeros(bands)
-    for slot in range(len(ages)):
-        if np.isnan(ages[slot]):
-            continue
-        band, squares, gains, highest = _band(ages[slot]), 0.0, 0.0, 0.0
-        for place in range(places):
-            score = scores[place, slot]
-            squares, gains, highest = squares + score**2, gains + 2 * min(score, 0.0) ** 2, max(highest, score)
-        if ages[slot] < 1.5 * seconds or highest < widening[slot]:
-            for each in range(bands):
-                earlier[slot, 0, each], earlier[slot, 1, each] = scatter[0, each], scatter[1, each]
-                earlier[slot, 2, each] = implied[_EITHER_SIGN, each]
-        widening[slot] = np.sqrt(max(earlier[slot, 2, band], implied[_GAINS_ONLY, band])) * np.exp(wariness[band])
-        observed[_EITHER_SIGN, band] += min(squares / places, 6 * implied[_EITHER_SIGN, band])
-        observed[_GAINS_ONLY, band] += min(gains / places, 8 * implied[_GAINS_ONLY, band])
-        counts[band] += 1
-    for band in range(bands):
-        wariness[band] *= np.exp(-seconds / _WARY_FOR_S)
-        if counts[band]:
-            watched_s[band] += seconds
-            window_s = max(_BAND_ENDS_S[band] / 2, seconds)
-            rate = seconds / min(watched_s[band] + 2 * window_s, HOUR_S + 30 * window_s)
-            for side in range(2):
-                scatter[side, band] += rate * (observed[side, band] / counts[band] - scatter[side, band])
+                expected = max(level, 1.0) + _GROWTH * max(min(level, seen) - _USUAL_SCATTER, 0.0)
+    return implied
 
 
 @kernel
-def _learn_drift(
-    drift: Floats, scores: Floats, places: int, ages: Floats, is_ramp: Flags, widening: Floats, seconds: float,
-    watched_s: float,
-) -> None:  # fmt: skip
-    """Each rival whose steps scatter too much is allowed more drift, but never for what may be a leak."""
-    haste = 1 + 2 * np.exp(-watched_s / max(1800.0, 30 * seconds))
-    strongest = 0.0
+def _learn_scatter(bands: _Bands, scores: Floats, onsets: Records, places: int, now: float, seconds: float) -> None:
+    implied, observed = _implied(bands, seconds), np.zeros((3, len(_BAND_ENDS_S)))
+    squares, gains, highest = np.zeros(len(onsets)), np.zeros(len(onsets)), np.zeros(len(onsets))
     for place in range(places):
-        for slot in range(len(ages)):
-            strongest = max(strongest, scores[place, slot] / widening[slot])
-    for index, nominal_s in enumerate(_DRIFT_WINDOWS_S):
-        window_s, slot = max(nominal_s, (3 + 6 * index) * seconds), -1
-        for other in range(len(ages)):
-            if not is_ramp[other] and window_s / 4 < ages[other] < 2 * window_s:
-                slot = other if slot < 0 or abs(ages[other] - window_s) < abs(ages[slot] - window_s) else slot
-        if slot < 0:
+        for slot in range(len(onsets)):
+            score = scores[place, slot]
+            squares[slot], gains[slot] = squares[slot] + score**2, gains[slot] + 2 * min(score, 0.0) ** 2
+            highest[slot] = max(highest[slot], score)
+    for slot, onset in enumerate(bands.onsets):
+        age, onset["leak"] = now - onsets[slot]["born"], 0
+        if np.isnan(age):
             continue
-        leak = 0.0
-        for place in range(places):
-            leak = max(leak, scores[place, slot] / widening[slot])
-        for rival in range(len(drift)):
-            score = abs(scores[places + rival, slot])
-            if max(leak + 1, strongest) < 4.5 or score / widening[slot] > leak + 1:
-                change = haste * seconds / (5 * window_s) * (min(score**2, 9.0) - 1.4)
-                drift[rival] = min(max(drift[rival] * np.exp(change), 1.0), 1e4)
+        band = _band(age)
+        for each in range(len(_BAND_ENDS_S) if age < 1.5 * seconds or highest[slot] < onset["widening"] else 0):
+            bands.earlier[slot, _EITHER_SIGN, each] = bands.scatter[_EITHER_SIGN, each]
+            bands.earlier[slot, _GAINS_ONLY, each] = bands.scatter[_GAINS_ONLY, each]
+            bands.earlier[slot, _IMPLIED, each] = implied[_EITHER_SIGN, each]
+        scatter = max(bands.earlier[slot, _IMPLIED, band], implied[_GAINS_ONLY, band])
+        onset["widening"] = np.sqrt(scatter) * np.exp(bands.wariness[band])
+        onset["leak"] = highest[slot] / onset["widening"]
+        for side, total in ((_EITHER_SIGN, squares[slot]), (_GAINS_ONLY, gains[slot])):
+            observed[side, band] += min(total / places, _LARGEST[side] * implied[side, band])
+        observed[2, band] += 1
+    for band in range(len(_BAND_ENDS_S)):
+        bands.wariness[band] *= 1 - min(seconds / _WARY_FOR_S, 1.0)
+        if observed[2, band]:
+            bands.watched_s[band] += seconds
+            window_s = max(_BAND_ENDS_S[band] / 2, seconds)
+            pace = seconds / min(bands.watched_s[band] + _PRIOR_WINDOWS * window_s, HOUR_S + _MEMORY_WINDOWS * window_s)
+            for side in range(2):
+                bands.scatter[side, band] += pace * (
+                    observed[side, band] / observed[2, band] - bands.scatter[side, band]
+                )
+
+
+@kernel
+def _learn_drift(bands: _Bands, drift: Floats, rivals: Floats, onsets: Records, now: float, seconds: float) -> None:
+    """Each rival whose steps scatter too much is allowed more drift, but never for what may be a leak."""
+    haste, strongest = 1 + 2 * np.exp(-bands.watched_s[0] / max(_HASTY_S, _MEMORY_WINDOWS * seconds)), 0.0
+    for onset in bands.onsets:
+        strongest = max(strongest, onset["leak"])
+    for index, nominal_s in enumerate(_DRIFT_WINDOWS_S):
+        window_s, slot, nearest = max(nominal_s, (3 + 6 * index) * seconds), -1, np.inf
+        for other, onset in enumerate(onsets):
+            age = now - onset["born"]
+            if not onset["is_ramp"] and window_s / 4 < age < 2 * window_s and abs(age - window_s) < nearest:
+                slot, nearest = other, abs(age - window_s)
+        for rival in range(len(drift) if slot >= 0 else 0):
+            score, leak = abs(rivals[rival, slot]), bands.onsets[slot]["leak"]
+            if max(leak + 1, strongest) < _MAY_BE_A_LEAK or score / bands.onsets[slot]["widening"] > leak + 1:
+                change = (
+                    haste
+                    * seconds
+                    / (_DRIFT_PACE_WINDOWS * window_s)
+                    * (min(score**2, _LARGEST_SQUARE) - _DRIFT_TARGET)
+                )
+                drift[rival] = min(max(drift[rival] * np.exp(change), 1.0), _MOST_DRIFT)
+
+
+@kernel
+def _learn(
+    bands: _Bands, drift: Floats, scores: Floats, onsets: Records, places: int, now: float, seconds: float
+) -> float:
+    _learn_scatter(bands, scores, onsets, places, now, seconds)
+    _learn_drift(bands, drift, scores[places:], onsets, now, seconds)
+    largest, highest = np.zeros(len(onsets)), 0.0
+    for hypothesis in range(len(scores)):
+        for slot in range(len(onsets)):
+            largest[slot] = max(largest[slot], abs(scores[hypothesis, slot]))
+    for slot in range(len(onsets)):
+        highest = max(highest, largest[slot] / bands.onsets[slot]["widening"])
+    return highest

@@ -31,10 +31,10 @@ def fit_waves(
     travels = np.linspace(layout.node_travel[first], layout.node_travel[last], _PIECES + 1)
     travel, step = float(travels[-1] - travels[0]), layout.step_s
     reach = travel + 4 * scan_s + 30
-    order = np.argsort(model.trace_time)
-    since = model.trace_time[order] - onset
+    order = np.argsort(model.trace.times)
+    since = model.trace.times[order] - onset
     inside = (since > -reach - 60) & (since < reach + travel)
-    since, series = since[inside], model.trace[order[inside]][:, [first, last]].T.astype(np.float64)
+    since, series = since[inside], model.trace.residuals[order[inside]][:, [first, last]].T.astype(np.float64)
     count, quiet = len(since), np.count_nonzero(since < -reach)
     if quiet < max(10, 10 / step) or series[:, :quiet].std(axis=1).min() == 0:
         return None
@@ -52,7 +52,7 @@ def fit_waves(
     starts = np.flatnonzero(np.abs(since) <= reach)
     match, weight = np.zeros((2, len(_OPENINGS_S), _PIECES + 1, len(starts)))
     for side, (node, reaching) in enumerate(zip((first, last), _reaching(layout, model, travels, s), strict=True)):
-        lag_s = _METER_LAG_S - scan_s / 2 if node in (0, layout.spans) else 0.0
+        lag_s = _METER_LAG_S - scan_s / 2 if node in (0, layout.span_count) else 0.0
         seen = reaching * sampled * np.exp(-s * min(lag_s, 0)) / (1 + s * max(lag_s, 0)) / (s * step * noise[side])
         spectrum = np.fft.rfft(series[side], 2 * count)
         for index, opening in enumerate(_OPENINGS_S):
@@ -65,7 +65,7 @@ def fit_waves(
     likelihood = np.exp((gains - gains.max()) / (2 * misfit * 2.5 * blur_s / step)).sum(axis=(0, 2))
     x = np.interp(travels, layout.edge_travel, layout.edge_x)
     centre, length = float(np.average(x, weights=likelihood)), x[-1] - x[0]
-    one_meter = (first == 0) != (last == layout.spans)  # its damping is only guessed
+    one_meter = (first == 0) != (last == layout.span_count)  # its damping is only guessed
     timing = np.hypot(0.3 * scan_s + 0.3 * step, 1.5 if one_meter else 0.2) * length / travel / 2
     spread = np.sqrt(np.average((x - centre) ** 2, weights=likelihood) + timing**2 + (0.025 * (centre - x.mean())) ** 2)
     return WaveFit(
@@ -82,10 +82,11 @@ def _reaching(layout: Layout, model: TransientModel, travels: Floats, s: Spectru
     By reciprocity, that is the pressure there for a unit pressure at this end and none at the other.
     """
     cells = np.searchsorted(layout.edge_travel, (travels[1:] + travels[:-1]) / 2) - 1
-    impedance = layout.cell_impedance[cells]
-    damping = (model.linear + 2 * model.quadratic * np.abs(model.entering))[cells] / impedance / layout.step_s
+    pipe = model.cells
+    impedance, courant = pipe.impedance[cells], pipe.courant[cells]
+    damping = (pipe.linear + 2 * pipe.quadratic * np.abs(pipe.entering))[cells] * courant / impedance / layout.step_s
     root = np.sqrt(1 + damping[:, None] / s)
-    growth, surge = np.exp((travels[1] - travels[0]) * s * root), impedance[:, None] * root
+    growth, surge = np.exp((travels[1] - travels[0]) / courant[:, None] * s * root), impedance[:, None] * root
     even, odd = (growth + 1 / growth) / 2, (growth - 1 / growth) / 2
     sides = []
     for pieces in (range(_PIECES - 1, -1, -1), range(_PIECES)):

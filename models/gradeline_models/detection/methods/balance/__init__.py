@@ -1,0 +1,1 @@
+"""The volume balance, its learned baseline, and the over-and-short figures."""

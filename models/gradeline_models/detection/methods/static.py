@@ -1,0 +1,247 @@
+"""The static test: a shut-in section loses pressure faster than its own cooling, or its neighbours', explains."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gradeline_models.arrays import Floats, kernel
+from gradeline_models.detection.layout import Layout
+from gradeline_models.detection.methods.claims import Claim, Known, Place
+from gradeline_models.detection.results import MethodName, Sensitivity
+from gradeline_models.detection.screening.ticks import Tick
+from gradeline_models.detection.state.operation import Operation
+from gradeline_models.units import HOUR_S
+
+_BLOCK_S = 30.0
+_BLOCKS = 128
+_WINDOWS = (6, 10, 16, 26, 42, 64)  # in blocks: the decay over each is held against as long a time before it
+_LEAST_BEFORE = 10
+_CHANGE_PA_S = 50e3 / HOUR_S  # sun and shade change the decay of a buried line by less within the hour
+_CHANGE_SHARE = 0.25  # and of the decay so far
+_WITH_NEIGHBOURS = 0.7  # of that threshold, for what the other sections do not share
+_COOLING_FACTOR = 2.0  # on the doubt of the modelled cooling: a faster decay needs no earlier one to stand out from
+_SCATTERS = 6.0
+_LEAST_FALL_PA = 12e3  # more than a few steps of a coarse gauge
+_EACH_SHARE = 0.5  # of the extra decay, that each half of the window and each of two gauges must show
+_RISE_PA = 10e3  # a gauge that rises so much has been fed: by a pump, or through a valve
+_SHUT = 0.02
+_LEAST_PRESSURE_PA = 50e3  # with less, little leaves through a small hole
+_STILL_LEAVING = 0.3
+_PLACED_SHARE = 0.6  # of the length: a longer section is no place
+
+
+class _Section(NamedTuple):
+    start_x: float
+    end_x: float
+    capacity: Floats  # m³/Pa that each gauge stands for; 0 for those outside
+    most_cooling: float  # Pa/s
+
+
+class _Decay(NamedTuple):
+    extra: float  # Pa/s beyond the decay before
+    threshold: float
+    before: float
+    is_whole: bool  # it shows all through the window, and at more than one gauge
+
+
+@dataclass
+class _Leak:
+    number: int
+    section: int
+    onset: float
+    usual_decay: float
+    first_extra: float
+    volume: float
+    claim: Claim | None = None
+
+
+class StaticTest:
+    name: MethodName = "static test"
+    STATE = ("times", "pressure", "block", "block_s", "shut", "leaks", "count")
+    leaks: list[_Leak]
+    shut: list[float]
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._valves = layout.columns("valve")
+        self.times, self.pressure = np.zeros(0), np.zeros((0, len(layout.gauge_x)))
+        self.block, self.block_s = np.zeros(len(layout.gauge_x)), 0.0
+        self.shut, self.leaks, self.count = [], [], 0
+        self.waits_for = "the line to be shut in"
+        self._sections: list[_Section] = []
+        self._least_rate = np.inf
+
+    def step(self, tick: Tick, operation: Operation, known: Known) -> tuple[Claim, ...]:
+        if not operation.is_stopped or operation.is_relieving:
+            if len(self.times) or self.block_s:
+                self.start_over()
+            return ()
+        if known.disproved:
+            self.leaks = [leak for leak in self.leaks if (self.name, leak.number) not in known.disproved]
+        self.block += operation.gauges["reading"] * tick.seconds
+        self.block_s += tick.seconds
+        if self.block_s >= _BLOCK_S:
+            self._end_block(tick, operation)
+        return tuple(leak.claim for leak in self.leaks if leak.claim)
+
+    def start_over(self) -> None:
+        self.times, self.pressure, self.leaks = self.times[:0], self.pressure[:0], []
+        self.block[:], self.block_s, self.waits_for = 0, 0.0, "the line to be shut in"
+
+    def is_sound(self) -> bool:
+        return bool(np.isfinite(self.times).all())
+
+    def sensitivity(self) -> tuple[Sensitivity, ...]:
+        if not np.isfinite(self._least_rate):
+            return ()
+        return (Sensitivity(2 * self._least_rate, _WINDOWS[-2] * float(np.diff(self.times[-2:])[0])),)
+
+    def _end_block(self, tick: Tick, operation: Operation) -> None:
+        pressure, seconds = self.block / self.block_s, self.block_s
+        self.block[:], self.block_s = 0, 0.0
+        shut = self._shut_places(tick)
+        if shut != self.shut:
+            self.start_over()
+        if not len(self.times) or not self._sections:
+            self.shut, self._sections = shut, self._cut_sections(shut, operation)
+        self.times = np.append(self.times, tick.time - seconds / 2)[-_BLOCKS:]
+        self.pressure = np.vstack([self.pressure, pressure])[-_BLOCKS:]
+        decays = [[_decay(self.times, self.pressure, each, count) for each in self._sections] for count in _WINDOWS]
+        self.waits_for, self._least_rate = "a shut-in section under pressure, with a gauge", np.inf
+        rates = []
+        for index, section in enumerate(self._sections):
+            if (pressure[section.capacity > 0] > _LEAST_PRESSURE_PA).any():
+                self.waits_for = ""
+                rates.append(min(row[index].threshold for row in decays) * float(section.capacity.sum()))
+                if all(leak.section != index for leak in self.leaks):
+                    self._test(index, decays)
+        self._least_rate = max(rates, default=np.inf)
+        for leak in self.leaks:
+            self._follow(leak, seconds)
+
+    def _shut_places(self, tick: Tick) -> list[float]:
+        """Where nothing passes: at shut valves, and at meters, which all read nothing."""
+        layout = self._layout
+        valves = [float(layout.column_x[column]) for column in self._valves if tick.values[column] <= _SHUT]
+        ends = [x for x, column in zip((0.0, layout.length), layout.end_meters, strict=True) if column >= 0]
+        return sorted({*valves, *ends})
+
+    def _cut_sections(self, shut: list[float], operation: Operation) -> list[_Section]:
+        layout, sections = self._layout, []
+        columns = layout.gauges.column
+        sides = [layout.line.instruments[column].side if column >= 0 else None for column in columns]
+        # A gauge at a valve stands upstream of it, unless the line file says otherwise.
+        x = np.clip(layout.gauge_x + [1.0 if side == "downstream" else -1.0 for side in sides], 0.5, layout.length)
+        liquid = operation.liquid
+        for start, end in zip(shut, shut[1:], strict=False):
+            gauges = np.flatnonzero((x > start) & (x < end) & (columns >= 0))
+            cells = (layout.cell_x > start) & (layout.cell_x < end)
+            if not len(gauges) or not cells.any():
+                continue
+            nearest = gauges[np.abs(layout.cell_x[cells, None] - x[gauges]).argmin(axis=1)]
+            capacity = np.bincount(nearest, liquid.cells["capacity"][cells], len(x))
+            shrinkage = np.maximum(liquid.spans["shrinkage"], 0) + _COOLING_FACTOR * liquid.spans["shrinkage_doubt"]
+            sections.append(
+                _Section(start, end, capacity, float(layout.span_shares(start, end) @ shrinkage / capacity.sum()))
+            )
+        return sections
+
+    def _test(self, index: int, decays: list[list[_Decay]]) -> None:
+        for count, row in zip(_WINDOWS, decays, strict=True):
+            decay = row[index]
+            others = [other.extra for other in row if other is not decay and np.isfinite(other.threshold)]
+            stands_out = len(others) > 1 and decay.extra - max(*others, 0) > _WITH_NEIGHBOURS * decay.threshold
+            if decay.is_whole and (decay.extra > decay.threshold or stands_out):
+                onset, self.count = float(self.times[-count]), self.count + 1
+                volume = decay.extra * (self.times[-2] - onset) * self._sections[index].capacity.sum()
+                self.leaks.append(_Leak(self.count, index, onset, decay.before, decay.extra, float(volume)))
+                return
+
+    def _follow(self, leak: _Leak, seconds: float) -> None:
+        section, line = self._sections[leak.section], self._layout.line
+        series = _mean_pressure(self.pressure, section.capacity, _WINDOWS[0])
+        extra = -_slope(self.times[-len(series) :], series)[0] - leak.usual_decay
+        if not extra > _STILL_LEAVING * leak.first_extra:
+            leak.claim = None
+            return
+        rate = extra * float(section.capacity.sum())
+        leak.volume += rate * seconds
+        says = (
+            f"Shut in between km {line.km_at(section.start_x):g} and {line.km_at(section.end_x):g}, the pressure falls "
+            f"{extra * HOUR_S / 1e3:.0f} kPa an hour faster than cooling explains."
+        )
+        is_placed = section.end_x - section.start_x < _PLACED_SHARE * self._layout.length
+        place = Place(section.start_x, (section.start_x + section.end_x) / 2, section.end_x) if is_placed else None
+        leak.claim = Claim(self.name, leak.number, leak.onset, rate, leak.volume, says, place)
+
+
+@kernel
+def _slope(times: Floats, series: Floats) -> tuple[float, float]:
+    """Of the straight line through a series, and the scatter about it of means over a quarter of its length.
+
+    Sloshing averages out of such means, as it does out of the slope, while a lasting error does not.
+    """
+    mean_time, mean = times.sum() / len(times), series.sum() / len(times)
+    moment = spread = left = 0.0
+    for i in range(len(times)):
+        moment += (times[i] - mean_time) * (series[i] - mean)
+        spread += (times[i] - mean_time) ** 2
+    width = max(len(times) // 4, 1)
+    for first in range(len(times) - width + 1):
+        off = 0.0
+        for i in range(first, first + width):
+            off += (series[i] - mean - moment / spread * (times[i] - mean_time)) / width
+        left += off**2 / (len(times) - width + 1)
+    return moment / spread, float(np.sqrt(2 * left))  # the line has used two of the four quarters' freedom
+
+
+@kernel
+def _mean_pressure(pressure: Floats, capacity: Floats, count: int) -> Floats:
+    """The last blocks of a section's mean pressure, by the gauges that read all through them. Sloshing cancels in it."""
+    series, total, first = np.zeros(count), 0.0, len(pressure) - count
+    for gauge in range(len(capacity)):
+        if capacity[gauge] and not np.isnan(pressure[first:, gauge].sum()):
+            total += capacity[gauge]
+            for i in range(count):
+                series[i] += capacity[gauge] * pressure[first + i, gauge]
+    for i in range(count):
+        series[i] /= total
+    return series
+
+
+@kernel
+def _decay(times: Floats, pressure: Floats, section: _Section, count: int) -> _Decay:
+    """The decay over the last blocks, against that before them; with too few of those, against the fastest cooling."""
+    earlier = min(max(count, _LEAST_BEFORE), len(times) - count)
+    if earlier < 0:
+        return _Decay(0.0, np.inf, 0.0, False)
+    earlier *= earlier >= _LEAST_BEFORE
+    series, at, half = (
+        _mean_pressure(pressure, section.capacity, earlier + count),
+        times[-earlier - count :],
+        count // 2,
+    )
+    if np.isnan(series[0]):
+        return _Decay(0.0, np.inf, 0.0, False)
+    slope, scatter = _slope(at[earlier:], series[earlier:])
+    duration, before, usual_change = at[-1] - at[earlier], section.most_cooling, 0.0
+    if earlier:
+        earlier_slope, earlier_scatter = _slope(at[:earlier], series[:earlier])
+        if -earlier_slope < before:  # a rise that ends is no leak
+            before, scatter = max(-earlier_slope, 0.0), max(earlier_scatter, scatter / 2)
+            usual_change = _CHANGE_SHARE * before
+    noise = scatter * np.sqrt(2 * 12 / 4) / duration  # of the difference of two slopes, each through four means
+    threshold = max(_CHANGE_PA_S + usual_change, _SCATTERS * noise, _LEAST_FALL_PA / duration)
+    extra = -slope - before
+    least = before + _EACH_SHARE * extra
+    first_half = -_slope(at[earlier : earlier + half], series[earlier : earlier + half])[0]
+    is_whole = extra > 0 and min(first_half, -_slope(at[-half:], series[-half:])[0]) > least
+    reading = falling = 0
+    for gauge in range(len(section.capacity)):
+        own = np.ascontiguousarray(pressure[len(times) - count :, gauge])
+        if section.capacity[gauge] and not np.isnan(own.sum()):
+            decay = -_slope(at[earlier:], own)[0]
+            reading, falling = reading + 1, falling + (decay > least)
+            is_whole &= -decay * duration < _RISE_PA
+    return _Decay(extra, threshold, before, bool(is_whole and falling >= min(reading, 2)))

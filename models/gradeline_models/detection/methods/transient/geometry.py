@@ -1,0 +1,82 @@
+"""The layout as the transient model's kernels take it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gradeline_models.arrays import Floats, Records, records
+from gradeline_models.detection.layout import Layout
+
+_SHORTEST_HALF_PERIOD_S = 7.0  # a tick cannot show a faster standing wave
+_MOST_MODES = 5
+_FRICTION_BORE_POWER = -4.75  # Blasius
+
+
+class Geometry(NamedTuple):
+    nodes: Records
+    spans: Records
+    gauges: Records
+    meters: Records  # those at the ends, then the branches
+    modes: Records  # the slowest standing waves of each span
+    meter_lever: Floats  # (node, meter)
+    nominal: float
+    step_s: float
+
+
+def geometry_of(layout: Layout) -> Geometry:
+    spans, gauge_node, nodes = layout.spans, layout.gauges.node, np.arange(layout.node_count)
+    ends = [(column, end) for end, column in enumerate(layout.end_meters) if column >= 0]
+    branches = layout.meters.branch != 0
+    edge = np.array([end * layout.node_edge[-1] for _, end in ends] + list(layout.meters.edge[branches]), np.int64)
+    meters = records(
+        len(edge),
+        column=np.array([column for column, _ in ends] + layout.branches, dtype=np.int64),
+        edge=edge,
+        sign=np.array([1.0 - 2 * end for _, end in ends] + list(layout.meters.branch[branches])),
+        end_node=np.array([end * layout.span_count for _, end in ends] + [-1] * len(layout.branches), dtype=np.int64),
+    )
+    counts = np.clip(spans.travel_s // _SHORTEST_HALF_PERIOD_S, 1, _MOST_MODES).astype(int)
+    mode_span = np.repeat(nodes[:-1], counts)
+    order = np.concatenate([np.arange(1, count + 1) for count in counts])
+    frequency = order * np.pi / np.sqrt(layout.span_inertia * layout.span_capacity)[mode_span]
+    sides = np.concatenate([spans.inlet, spans.outlet])
+    return Geometry(
+        records(
+            len(nodes),
+            edge=layout.node_edge,
+            upstream=np.searchsorted(gauge_node, nodes),  # its gauges; the same one, but at a station or valve
+            downstream=np.searchsorted(gauge_node, nodes, "right") - 1,
+            impedance=layout.node_impedance,
+            ringing_s=2 * layout.to_nodes(spans.travel_s),
+            is_metered=np.isin(nodes, meters["end_node"]),
+        ),
+        records(
+            layout.span_count,
+            first=spans.edge[:-1],
+            end=spans.edge[1:],
+            inlet=spans.inlet,
+            outlet=spans.outlet,
+            travel_s=spans.travel_s,
+            settling_s=spans.settling_s,
+            inertia=layout.span_inertia,
+        ),
+        records(
+            len(gauge_node),
+            column=layout.gauges.column,
+            node=gauge_node,
+            capacity=np.bincount(sides, np.tile(layout.span_capacity / 2, 2)),
+        ),
+        meters,
+        records(len(order), span=mode_span, order=order, frequency=frequency),
+        np.ascontiguousarray(lever(layout, layout.edge_x[edge]).T),
+        layout.nominal,
+        layout.step_s,
+    )
+
+
+def lever(layout: Layout, x: Floats) -> Floats:
+    """How a withdrawal at each x divides between the nodes: (len(x), nodes), by shares of friction."""
+    friction = np.append(0.0, np.cumsum(layout.cell_length * layout.cell_bore**_FRICTION_BORE_POWER))
+    nodes = np.arange(layout.node_count)
+    at = np.interp(x, layout.edge_x, np.interp(friction, friction[layout.node_edge], nodes))
+    return np.asarray(np.maximum(1 - np.abs(at[:, None] - nodes), 0))

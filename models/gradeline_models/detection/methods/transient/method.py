@@ -1,0 +1,140 @@
+"""The transient method as a whole. It finds the smallest leaks in a flowing line, and waits where it is unsure."""
+
+import numpy as np
+
+from gradeline_models.arrays import Floats
+from gradeline_models.detection.layout import Layout
+from gradeline_models.detection.methods.claims import Claim, Known
+from gradeline_models.detection.methods.transient.calibration import Calibration
+from gradeline_models.detection.methods.transient.doubts import Doubts
+from gradeline_models.detection.methods.transient.error_model import ErrorModel
+from gradeline_models.detection.methods.transient.geometry import geometry_of
+from gradeline_models.detection.methods.transient.history import History
+from gradeline_models.detection.methods.transient.leaks import Leaks
+from gradeline_models.detection.methods.transient.model import TransientModel
+from gradeline_models.detection.methods.transient.noise import Noise
+from gradeline_models.detection.methods.transient.onsets import OnsetBank
+from gradeline_models.detection.methods.transient.shifts import Fault, Shifts
+from gradeline_models.detection.methods.transient.thresholds import Thresholds
+from gradeline_models.detection.methods.transient.verdict import Judge, Verdict
+from gradeline_models.detection.methods.transient.witnesses import Witnesses
+from gradeline_models.detection.results import MethodName, Sensitivity
+from gradeline_models.detection.screening.ticks import Tick
+from gradeline_models.detection.state.operation import Operation
+
+_FLOWING = 0.1  # of the nominal flow; at less, the static test and the balance watch
+_UNKNOWING_STEPS = 5  # so early, any cause at all fits
+_GREATEST_FLOW = 20.0  # times the nominal: beyond it the model has diverged
+_MIXING_A_SECOND = 5e-6  # 2 % of a span's friction in an hour
+_NEAR_A_FRONT = 0.002  # of a span's friction in doubt
+
+
+class TransientMethod:
+    name: MethodName = "transient model"
+    STATE = (
+        "model", "noise", "calibration", "bank", "thresholds", "history", "judge", "leaks", "shifts", "doubts",
+        "is_started", "is_filtering", "waits_for", "claims", "faults",
+    )  # fmt: skip
+    claims: tuple[Claim, ...]
+    faults: tuple[Fault, ...]
+
+    def __init__(self, layout: Layout) -> None:
+        self.nominal, geometry = layout.nominal, geometry_of(layout)
+        self.errors = errors = ErrorModel(layout, geometry)
+        self.model = model = TransientModel(layout, geometry)
+        self.noise = noise = Noise(layout, geometry, errors)
+        self.calibration = calibration = Calibration(layout, geometry, errors, model, noise)
+        self.bank = bank = OnsetBank(layout, geometry, errors)
+        self.thresholds, self.history = Thresholds(bank), History(len(layout.column_x))
+        witnesses = Witnesses(layout, model, calibration.motion, self.history)
+        self.judge = Judge(layout, calibration, noise, bank, self.thresholds, witnesses)
+        self.leaks = Leaks(layout, errors, model, calibration)
+        self.shifts = Shifts(errors, calibration, noise, bank)
+        self.doubts = Doubts(errors, bank, witnesses, self.shifts)
+        self.is_started = self.is_filtering = False
+        self.waits_for, self.claims, self.faults = "a gauge", (), ()
+
+    def step(self, tick: Tick, operation: Operation, known: Known) -> tuple[Claim, ...]:
+        for method, number in known.disproved:
+            if method == self.name:
+                self.leaks.drop(number)
+                self.bank.clear()
+        if not operation.gauges_read:
+            self.start_over()
+        elif not self.is_started:
+            self.model.start(tick, operation)
+            self.is_started = True
+            self._resume(operation)
+        elif self.model.advance(tick):
+            if not self.is_filtering or not self._can_filter(operation):
+                self.model.refit(operation)
+                self._resume(operation)
+            else:
+                self._filter(operation)
+        return self.claims
+
+    def start_over(self) -> None:
+        """What was learned is kept, so a leak that opened meanwhile shows."""
+        self.is_started = self.is_filtering = False
+        self.waits_for, self.claims = "a gauge", ()
+
+    def is_sound(self) -> bool:
+        flow = np.abs(self.model.step.spans["flow"]).max()
+        return bool(flow < _GREATEST_FLOW * self.nominal and np.isfinite(self.calibration.mean.sum()))
+
+    def sensitivity(self) -> tuple[Sensitivity, ...]:
+        return self.judge.sensitivity()
+
+    def baseline(self) -> tuple[Floats, Floats]:
+        """Each gauge's learned offset, and how far known leaks have drawn each node down between the same ends."""
+        mean, slope = self.calibration.mean, self.model.step.spans["slope"]
+        taken = np.cumsum(mean[self.errors.loss])[:-1]
+        return mean[self.errors.offset], np.append(0.0, np.cumsum(slope * (taken - np.average(taken, weights=slope))))
+
+    def _can_filter(self, operation: Operation) -> bool:
+        is_flowing = abs(operation.flow) > _FLOWING * self.nominal
+        return is_flowing and not (operation.is_stopped or operation.is_relieving)
+
+    def _resume(self, operation: Operation) -> None:
+        self.is_filtering, self.waits_for, self.claims = self._can_filter(operation), "the line to flow", ()
+        if self.is_filtering:
+            self.calibration.resume()
+            self.bank.clear()
+
+    def _filter(self, operation: Operation) -> None:
+        calibration, bank, noise, clock = self.calibration, self.bank, self.noise, self.model.clock
+        now, seconds = float(clock["time"]), float(clock["seconds"])
+        before = float(noise.line["misplaced_m3"] - noise.line["lately_misplaced_m3"])
+        sees, is_calm = calibration.step(operation), noise.is_calm
+        self.history.add(now, self.model.step.columns, is_calm)
+        if sees and calibration.steps > _UNKNOWING_STEPS:
+            bank.step(now, seconds, calibration.estimate, calibration.motion, before)
+            if self.judge.has_candidate(seconds):
+                verdict = self.judge.weigh(seconds, self.leaks.is_known(bank.places), self.shifts.shifted)
+                if verdict:
+                    self._accept(verdict, operation)
+        elif not self.waits_for:  # the last of the evidence came from a line going out of sight
+            bank.clear()
+        self.waits_for = "" if sees else "three instruments around a span that runs full"
+        if self.doubts.open and (found := self.doubts.borne_out(now, is_calm)):
+            self.leaks.adopt(*found)
+            calibration.hand_over(operation)
+            bank.clear()
+        self.faults = self.shifts.follow(now) if self.shifts.open else ()
+        self.claims = self.leaks.follow(operation.is_steady) if self.leaks.open else ()
+
+    def _accept(self, verdict: Verdict, operation: Operation) -> None:
+        if not verdict.rival or not self.bank.is_ramp[verdict.slot]:
+            self.thresholds.excuse(verdict.slot)
+        if verdict.rival:
+            if verdict.tie and verdict.rival.cause == "meter":
+                self.doubts.note(verdict, verdict.tie)
+            is_explained = operation.spans["has_pig"].any() or operation.liquid.spans["crossing"].max() > _NEAR_A_FRONT
+            is_explained |= (
+                self.calibration.motion.spans["mixing"].max() / self.model.clock["seconds"] > _MIXING_A_SECOND
+            )
+            self.shifts.accept(verdict, bool(is_explained or not self.calibration.motion.rows.all()))
+        else:
+            self.leaks.accept(verdict, self.bank)
+        self.calibration.hand_over(operation)
+        self.bank.clear()

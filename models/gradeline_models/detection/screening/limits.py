@@ -1,0 +1,60 @@
+"""Takes out readings that cannot be true at any scan rate: impossible values, and a site that reports all zeros."""
+
+import numpy as np
+
+from gradeline_models.arrays import Floats, Ints
+from gradeline_models.detection.screening.codes import GOOD, MISSING, OUT_OF_RANGE, OUT_OF_SERVICE, ZEROED
+from gradeline_models.line import Instrument, Line, same_place
+from gradeline_models.units import ATMOSPHERE_PA
+
+_GAUGE_OFFSET_PA = 50e3  # a gauge in a vacuum may read this far below one
+_STRONGEST_STEEL_PA = 555e6  # the yield strength of grade X80; no pipe holds more
+_GREATEST_FLOW = 5.0  # times the nominal: a pump that runs out into a rupture gives less
+_DENSITY_SHARES = (0.7, 1.3)  # of the lightest and of the heaviest fluid
+_OTHER_RANGES = {
+    "temperature": (-60.0, 200.0),
+    "opening": (-0.1, 1.1),
+    "count": (0.0, 50.0),
+    "state": (0.0, 1.0),
+    "dose": (0.0, 1000.0),
+}
+
+
+class Limits:
+    def __init__(self, line: Line) -> None:
+        items = line.instruments
+        self._low, self._high = np.array([_possible_range(line, item) for item in items]).reshape(-1, 2).T
+        self._zero = np.array([item.to_si(0.0) for item in items])
+        self.out_of_service = np.zeros(len(items), dtype=bool)
+        # A pressure and a flow can truly be zero together. A temperature or density beside them tells a dead site.
+        self._sites = []
+        for km in {item.km for item in items if item.kind in ("temperature", "density")}:
+            site = np.flatnonzero([same_place(item.km, km) for item in items])
+            measuring = site[[not items[column].is_signal for column in site]]
+            if len(measuring) > 1:
+                witnesses = site[[items[column].kind in ("temperature", "density") for column in site]]
+                self._sites.append((site, measuring, witnesses))
+
+    def judge(self, values: Floats) -> Ints:
+        """A code for each reading of these frames. The bad ones are made NaN in place."""
+        is_absent, is_zero = np.isnan(values), values == self._zero
+        codes = np.where(is_absent, MISSING, GOOD)
+        codes[(values < self._low) | (values > self._high)] = OUT_OF_RANGE
+        for site, measuring, witnesses in self._sites if is_zero.any() else ():
+            is_dead = (is_zero | is_absent)[:, measuring].all(axis=1) & is_zero[:, witnesses].any(axis=1)
+            codes[np.ix_(is_dead & (is_zero[:, measuring].sum(axis=1) > 1), site)] = ZEROED
+        codes[:, self.out_of_service] = OUT_OF_SERVICE
+        values[codes != GOOD] = np.nan
+        return codes
+
+
+def _possible_range(line: Line, item: Instrument) -> tuple[float, float]:
+    if item.quantity == "pressure":
+        wall_share = max(pipe.wall_mm / pipe.outer_diameter_mm for pipe in line.pipes)
+        return -ATMOSPHERE_PA - _GAUGE_OFFSET_PA, 2 * _STRONGEST_STEEL_PA * wall_share
+    if item.quantity == "flow":
+        return -_GREATEST_FLOW * line.nominal_flow_m3s, _GREATEST_FLOW * line.nominal_flow_m3s
+    if item.quantity == "density":
+        densities = [fluid.density_kg_m3 for fluid in line.fluids]
+        return _DENSITY_SHARES[0] * min(densities), _DENSITY_SHARES[1] * max(densities)
+    return _OTHER_RANGES[item.quantity]

@@ -1,0 +1,166 @@
+"""Takes out single spikes, and readings that repeat for longer than their own noise allows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gradeline_models.arrays import Floats, Ints, Records, kernel, records
+from gradeline_models.detection.layout import Layout
+from gradeline_models.detection.screening.codes import FROZEN, GOOD, SPIKE
+
+METER_CUT_OFF = 0.02  # of the nominal flow; below it a meter may read nothing, and the line counts as at rest
+_SPIKE_GRAINS = 10.0  # a jump is this many usual moves
+_SPIKE_WAIT_S = 30.0  # on slower scans, waiting a frame to see whether a jump was a spike costs too much
+_FROZEN_SURPRISE = 25.0  # a run of equal readings is frozen when its chance is below exp(−25)
+_FROZEN_RUNS = 3.0  # and it is this many times the longest run so far
+_MEMORY_FRAMES = 1000
+_RUN_MEMORY_FRAMES = 10_000
+_KNOWN_AFTER_FRAMES = 10
+_NEVER_MOVED_FRAMES = 100
+_FINE_REPEATS, _FINE_RUN = 0.65, 12  # a reading that repeats more often, or for longer, is a coarse one
+_QUANTUM_PACES = (0.85, 1.05)  # down and up, so that a quarter of the moves are smaller
+_SLEPT_MOVES = 4  # jumps of other instruments that a coarse reading must have slept through; twice if it never moved
+_LARGEST_LEARNED_GRAINS = 4.0  # a larger move is an event, not noise
+
+
+class Frames(NamedTuple):
+    times: Floats
+    known_at: Floats  # when each could be judged
+    values: Floats
+    codes: Ints
+
+
+class Spikes:
+    """A frame with a jump in it waits for the next one, which tells a spike from a wave front."""
+
+    STATE = ("stats", "waiting", "newest")
+
+    def __init__(self, layout: Layout) -> None:
+        instruments = layout.line.instruments
+        self.stats = records(
+            len(instruments),
+            last=np.nan,
+            move=0,  # the latest
+            scatter=0,  # the mean move
+            seen=0,  # frames learned from
+            repeats=0,  # share of them without a move
+            run=0,  # frames since it last moved
+            longest_run=0,
+            quantum=0,  # a small move: the deadband or rounding, if it has one
+            anchor=0,  # where it stood after its last jump
+            slept_through=0,  # jumps of the others during this run
+        )
+        self.waiting = _frames(1, len(instruments))
+        self.newest = -np.inf
+        # Temperatures, densities and signals rest for hours, and so does a meter with nothing passing.
+        floors = {"pressure": layout.boiling_pa / 2, "flow": METER_CUT_OFF * layout.nominal}
+        self._columns = records(len(instruments), rests_below=0, is_signed=0, can_spike=0)
+        self._columns["rests_below"] = [floors.get(item.quantity, np.inf) for item in instruments]
+        self._columns["is_signed"] = [item.quantity == "pressure" for item in instruments]
+        self._columns["can_spike"] = [not item.is_signal for item in instruments]
+
+    def clean(self, frames: Frames) -> Frames:
+        """The frames that can be judged by now. One that is not later than the last is dropped."""
+        judged = _frames(len(frames.times) + 1, len(self.stats))
+        count, self.newest = _screen(frames, self.stats, self._columns, self.waiting, self.newest, judged)
+        return Frames(judged.times[:count], judged.known_at[:count], judged.values[:count], judged.codes[:count])
+
+    def noise(self) -> Floats:
+        """One standard deviation of each column's readings; NaN until it is known."""
+        return np.where(self.stats["seen"] < _KNOWN_AFTER_FRAMES, np.nan, self.stats["scatter"] * np.sqrt(np.pi) / 2)
+
+
+def _frames(count: int, columns: int) -> Frames:
+    return Frames(np.full(count, np.nan), np.zeros(count), np.zeros((count, columns)), np.zeros((count, columns), int))
+
+
+@kernel
+def _jumps(stats: Records, column: int, value: float) -> bool:
+    stat = stats[column]
+    limit = _SPIKE_GRAINS * max(stat["scatter"], stat["quantum"]) + 2 * stat["move"]
+    return bool(stat["seen"] >= _KNOWN_AFTER_FRAMES and abs(value - stat["last"]) > limit)
+
+
+@kernel
+def _is_frozen(stats: Records, column: int) -> bool:
+    stat = stats[column]
+    seen, run = stat["seen"], stat["run"]
+    if seen < _KNOWN_AFTER_FRAMES:
+        return bool(seen == 0 and run >= _NEVER_MOVED_FRAMES and stat["slept_through"] >= 2 * _SLEPT_MOVES)
+    if run == 0 or run < _FROZEN_RUNS * stat["longest_run"]:
+        return False
+    repeat_chance = (stat["repeats"] * seen + _KNOWN_AFTER_FRAMES / 2) / (seen + _KNOWN_AFTER_FRAMES)
+    # A coarse reading may rest for as long as the line is steady, so the others must have moved without it.
+    is_fine = repeat_chance < _FINE_REPEATS and stat["longest_run"] < _FINE_RUN
+    is_fine &= seen >= _NEVER_MOVED_FRAMES or stat["scatter"] > 2 * stat["quantum"]
+    has_slept = seen >= _NEVER_MOVED_FRAMES and stat["slept_through"] >= _SLEPT_MOVES
+    return bool(run * -np.log(repeat_chance) >= _FROZEN_SURPRISE and (is_fine or has_slept))
+
+
+@kernel
+def _learn(stats: Records, column: int, value: float, can_freeze: bool) -> int:
+    """Learn from one reading and say what it is."""
+    stat = stats[column]
+    move = stat["move"] = abs(value - stat["last"]) if not np.isnan(stat["last"]) else 0.0
+    is_first, stat["last"] = np.isnan(stat["last"]), value
+    if is_first or (move == 0 and not can_freeze):
+        return GOOD
+    is_frozen, seen = _is_frozen(stats, column), stat["seen"]
+    if move == 0:
+        stat["run"] += 1
+        return FROZEN if is_frozen else GOOD
+    run = 0.0 if is_frozen and seen else stat["run"]  # a first run that does end was only a rest
+    stat["run"] = stat["slept_through"] = 0
+    grain = max(stat["scatter"], stat["quantum"])
+    if seen >= _KNOWN_AFTER_FRAMES and abs(value - stat["anchor"]) >= _SPIKE_GRAINS * grain:
+        stat["anchor"] = value
+        for other in range(len(stats)):
+            stats[other]["slept_through"] += can_freeze
+    stat["longest_run"] = max(run, stat["longest_run"] * (1 - 1 / _RUN_MEMORY_FRAMES))
+    stat["quantum"] = min(move, stat["quantum"] or move) if seen < _KNOWN_AFTER_FRAMES else stat["quantum"]
+    stat["quantum"] *= _QUANTUM_PACES[int(move >= stat["quantum"])]
+    if seen >= _KNOWN_AFTER_FRAMES:
+        move = min(move, _LARGEST_LEARNED_GRAINS * grain)
+    stat["seen"] = min(seen + run + 1, max(_MEMORY_FRAMES, run + 1))
+    weight = (run + 1) / stat["seen"]
+    stat["scatter"] += weight * (move / (run + 1) - stat["scatter"])
+    stat["repeats"] += weight * (run / (run + 1) - stat["repeats"])
+    return GOOD
+
+
+@kernel
+def _screen(
+    frames: Frames, stats: Records, columns: Records, waiting: Frames, newest: float, judged: Frames
+) -> tuple[int, float]:
+    count = 0
+    for row in range(len(frames.times)):
+        time = frames.times[row]
+        interval = time - newest
+        if not interval > 0 or not np.isfinite(time):
+            continue
+        newest = time
+        for has_waited in (True, False):
+            if has_waited and np.isnan(waiting.times[0]):
+                continue
+            if not has_waited:
+                has_jump, waiting.times[0] = False, time
+                for column in range(len(stats)):
+                    waiting.values[0, column] = frames.values[row, column]
+                    waiting.codes[0, column] = frames.codes[row, column]
+                    has_jump |= columns[column]["can_spike"] > 0 and _jumps(stats, column, frames.values[row, column])
+                if has_jump and interval <= _SPIKE_WAIT_S:
+                    continue
+            for column in range(len(stats)):
+                value, code, kind = waiting.values[0, column], waiting.codes[0, column], columns[column]
+                before, after = stats[column]["last"], frames.values[row, column]
+                if code == GOOD and kind["can_spike"]:
+                    if has_waited and _jumps(stats, column, value) and abs(after - before) < abs(value - after) / 2:
+                        code, value = SPIKE, (before + after) / 2
+                    else:
+                        can_freeze = (value if kind["is_signed"] else abs(value)) > kind["rests_below"]
+                        code = _learn(stats, column, value, can_freeze)
+                judged.values[count, column], judged.codes[count, column] = value if code <= SPIKE else np.nan, code
+            judged.times[count], judged.known_at[count] = waiting.times[0], time
+            waiting.times[0] = np.nan
+            count += 1
+    return count, newest

@@ -8,7 +8,7 @@ from pydantic import BaseModel, computed_field
 
 from gradeline.consequences.on_alarm import live_hole_mm, position_at
 from gradeline_models.detection.monitor import Monitor
-from gradeline_models.detection.results import Evidence, Finding, Kind
+from gradeline_models.detection.results import Evidence, Finding, Kind, MethodName
 from gradeline_models.line import Line
 from gradeline_models.units import HOUR_S
 
@@ -57,6 +57,9 @@ class Estimates(BaseModel):
     volume_m3: float | None = None
     hole_mm: float | None = None
     evidence: list[AlarmEvidence] = []
+    rupture: bool = False
+    methods: list[MethodName] = []  # the independent methods that have found this loss
+    disproved: bool = False  # it ended because the volume balance showed that nothing was lost
 
 
 class Alarm(Handling, Estimates):
@@ -119,6 +122,9 @@ def alarm_from(line: Line, finding: Finding) -> Alarm:
         rate_m3h=_scaled(finding.rate_m3s, HOUR_S),
         volume_m3=_scaled(finding.volume_m3, 1),
         evidence=[evidence_from(line, item) for item in finding.evidence],
+        rupture=finding.rupture,
+        methods=list(finding.methods),
+        disproved=finding.disproved,
     )
 
 

@@ -16,13 +16,20 @@ def refined(stored: Alarm, found: Alarm) -> Alarm:
     return found.model_copy(update=handling | {"hole_mm": found.hole_mm or stored.hole_mm})
 
 
-def has_doubled(announced: Alarm, alarm: Alarm) -> bool:
+def _has_doubled(announced: Alarm, alarm: Alarm) -> bool:
     return 0 < 2 * (announced.rate_m3h or 0) < (alarm.rate_m3h or 0)
+
+
+def has_worsened(announced: Alarm, alarm: Alarm) -> bool:
+    """Whether it is no longer the alarm that a dispatcher answered."""
+    return (alarm.rupture and not announced.rupture) or _has_doubled(announced, alarm)
 
 
 def news(announced: Alarm, alarm: Alarm) -> str | None:
     """What has changed enough that those who heard of the alarm must hear again."""
-    if has_doubled(announced, alarm):
+    if alarm.rupture and not announced.rupture:
+        return "It is now taken for a rupture."
+    if _has_doubled(announced, alarm):
         return f"The rate has more than doubled, to {alarm.rate_m3h:.1f} m³/h."
     if alarm.kind != announced.kind:
         return f"It is now taken for a {alarm.kind}."
@@ -42,6 +49,8 @@ def acknowledged(alarm: Alarm, now: datetime, actor: str, note: str) -> Alarm:
 def shelved(alarm: Alarm, until: datetime) -> Alarm:
     if alarm.ended_at:
         raise RefusedError("the alarm has ended, so there is nothing to shelve")
+    if alarm.rupture:
+        raise RefusedError("a rupture cannot be shelved")
     return alarm.model_copy(update={"shelved_until": until})
 
 

@@ -1,17 +1,26 @@
 """Lines and gradient lines as the API shows them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
-from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel
 
-from gradeline_models.detection.results import GradientLine, InstrumentState, LineState, Status
-from gradeline_models.line import Line
+from gradeline_models.detection.results import (
+    ClosedLoss,
+    GradientLine,
+    InstrumentState,
+    LineState,
+    MethodName,
+    MethodState,
+    Sensitivity,
+    Status,
+)
+from gradeline_models.line import Line, Side
 from gradeline_models.units import GRAVITY, HOUR_S
 
 _PROFILE_POINTS = 1000
+_WHILE_BLIND = "The line is blind."
 
 
 class InstrumentView(BaseModel):
@@ -19,13 +28,21 @@ class InstrumentView(BaseModel):
     kind: str
     km: float
     unit: str
-    state: InstrumentState | Literal["out_of_service"]
+    state: InstrumentState
     value: float | None
+    side: Side | None = None  # of a gauge at a station, a block valve or an end
 
 
 class SensitivityView(BaseModel):
     rate_m3h: float
     within_s: float
+
+
+class MethodView(BaseModel):
+    name: MethodName
+    state: MethodState
+    says: str  # why it waits, or how it failed
+    sensitivity: list[SensitivityView]
 
 
 class BatchView(BaseModel):
@@ -43,6 +60,8 @@ class LineSummary(BaseModel):
     flow_m3h: float | None = None
     imbalance_m3h: float | None = None
     sensitivity: list[SensitivityView] = []
+    closed_loss_m3h: float | None = None  # of losses whose alarms were closed, until the line is seen to be tight
+    accepted_loss_m3h: float | None = None  # of those that were accepted as baseline
 
 
 class LineDetail(LineSummary):
@@ -51,6 +70,8 @@ class LineDetail(LineSummary):
     nominal_flow_m3h: float
     instruments: list[InstrumentView]
     batches: list[BatchView] = []
+    methods: list[MethodView] = []
+    pigs_km: list[float] = []
 
     def summary_json(self) -> str:
         return self.model_dump_json(include=set(LineSummary.model_fields))
@@ -61,11 +82,17 @@ class ValveView(BaseModel):
     km: float
 
 
+class StationView(BaseModel):
+    name: str
+    km: float
+
+
 class ProfileView(BaseModel):
     km: list[float]
     elevation_m: list[float]
     allowable_head_m: list[float | None]
     valves: list[ValveView]
+    stations: list[StationView]
 
 
 class GaugeView(BaseModel):
@@ -76,6 +103,8 @@ class GaugeView(BaseModel):
 
 
 class GradientView(BaseModel):
+    """A station's km stands twice: for its suction, and then for its discharge."""
+
     time: datetime
     km: list[float]
     elevation_m: list[float]
@@ -99,8 +128,9 @@ def line_detail(
     is_blind: bool = True,
     out_of_service: Collection[int] = (),
 ) -> LineDetail:
-    """A blind line shows no figures, since its last ones would pass for the present."""
+    """A blind line shows no figures, since its last ones would pass for the present. Closed losses stay."""
     live = None if is_blind else status
+    closed = status.closed_losses if status else ()
     instruments = []
     for column, item in enumerate(line.instruments):
         state, value = (live.instruments[column].state, live.instruments[column].value) if live else ("missing", None)
@@ -112,6 +142,7 @@ def line_detail(
                 unit=item.unit,
                 state="out_of_service" if column in out_of_service else state,
                 value=None if value is None else item.from_si(value),
+                side=item.side,
             )
         )
     return LineDetail(
@@ -122,10 +153,9 @@ def line_detail(
         heard_at=_moment(heard_at),
         flow_m3h=_hourly(live.flow_m3s if live else None),
         imbalance_m3h=_hourly(live.imbalance_m3s if live else None),
-        sensitivity=[
-            SensitivityView(rate_m3h=round(item.rate_m3s * HOUR_S, 3), within_s=item.within_s)
-            for item in (live.sensitivity if live else ())
-        ],
+        sensitivity=_sensitivity(live.sensitivity if live else ()),
+        closed_loss_m3h=loss_m3h(closed, accepted=False),
+        accepted_loss_m3h=loss_m3h(closed, accepted=True),
         from_km=line.km_at(0.0),
         to_km=line.km_at(line.length_m),
         nominal_flow_m3h=line.nominal_flow_m3h,
@@ -134,7 +164,22 @@ def line_detail(
             BatchView(fluid=batch.fluid, from_km=line.km_at(batch.from_m), to_km=line.km_at(batch.to_m))
             for batch in (status.batches if status else ())
         ],
+        methods=[
+            MethodView(
+                name=method.name, state=method.state, says=method.says, sensitivity=_sensitivity(method.sensitivity)
+            )
+            if live or method.state == "failed"
+            else MethodView(name=method.name, state="waiting", says=_WHILE_BLIND, sensitivity=[])
+            for method in (status.methods if status else ())
+        ],
+        pigs_km=[round(line.km_at(x), 3) for x in (status.pigs_m if status else ())],
     )
+
+
+def loss_m3h(losses: Iterable[ClosedLoss], accepted: bool) -> float | None:
+    """The total rate of the closed losses that are, or are not, accepted as baseline. None if there is none."""
+    rates = [loss.rate_m3s for loss in losses if loss.accepted == accepted]
+    return _hourly(sum(rates)) if rates else None
 
 
 def profile_view(line: Line) -> ProfileView:
@@ -149,6 +194,7 @@ def profile_view(line: Line) -> ProfileView:
             for pipe, z in zip(line.pipes_at(x), elevation.tolist(), strict=True)
         ],
         valves=[ValveView(name=valve.name, km=valve.km) for valve in line.valves],
+        stations=[StationView(name=station.name, km=station.km) for station in line.stations],
     )
 
 
@@ -163,6 +209,10 @@ def gradient_view(line: Line, gradient: GradientLine) -> GradientView:
             for g in gradient.gauges
         ],
     )
+
+
+def _sensitivity(offers: Iterable[Sensitivity]) -> list[SensitivityView]:
+    return [SensitivityView(rate_m3h=round(each.rate_m3s * HOUR_S, 3), within_s=each.within_s) for each in offers]
 
 
 def _moment(seconds: float | None) -> datetime | None:

@@ -97,7 +97,7 @@ class AlarmBook:
         if news or alarm.ended_at:
             if alarm.ended_at:
                 alarm = life_cycle.unshelved(alarm)
-            elif alarm.shelved_until or life_cycle.has_doubled(announced, alarm):  # no longer what was answered
+            elif alarm.shelved_until or life_cycle.has_worsened(announced, alarm):
                 alarm = life_cycle.recalled(alarm)
             _update(connection, alarm, announced=alarm.model_dump_json())
             self._announce(connection, alarm, SERVICE, "ended" if alarm.ended_at else "changed", news or "")

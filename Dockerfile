@@ -10,6 +10,8 @@ RUN useradd --uid 10001 --home-dir /data gradeline && install -d -o gradeline /d
 ENV PATH=/opt/gradeline/bin:$PATH NUMBA_CACHE_DIR=/data/kernels
 USER 10001
 WORKDIR /data
+# A new volume starts with these. On another kind of processor the service compiles them again.
+RUN python -c "from gradeline.live.compiling import compile_detector; compile_detector()"
 VOLUME /data
 EXPOSE 8080
 HEALTHCHECK --start-period=60s CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz', timeout=10)"]

@@ -15,6 +15,15 @@ groups:
         expr: max by (line) (gradeline_open_alarms{kind=~"leak|tap"}) > 0
         labels: {severity: critical}
         annotations: {summary: "Liquid is leaving line {{ $labels.line }}."}
+      - alert: GradelineRupture
+        expr: max by (line) (gradeline_open_ruptures) > 0
+        labels: {severity: critical}
+        annotations: {summary: "Line {{ $labels.line }} has ruptured."}
+      - alert: GradelineClosedLossGoesOn
+        expr: max by (line) (gradeline_closed_loss_cubic_meters_per_second) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations: {summary: "A loss alarm of line {{ $labels.line }} was closed, but the line has not been seen to be tight."}
       - alert: GradelineLineBlind
         expr: gradeline_line_state{state="blind"} == 1
         for: 1m

@@ -8,8 +8,8 @@ import pytest
 from sqlalchemy import create_engine, make_url
 from sqlalchemy.exc import OperationalError
 
+from gradeline.live.compiling import compile_detector
 from gradeline_adapters.line_file import load_line
-from gradeline_models.detection.monitor import Monitor
 from tests.support.recordings import record
 from tests.support.worker import Worker
 
@@ -40,9 +40,9 @@ def leak_frames(crude):
 
 
 @pytest.fixture(scope="session")
-def compiled(crude, leak_frames):
+def compiled():
     """A worker without threads would lose its locks while the detector's kernels compile."""
-    Monitor(crude).feed(*zip(*leak_frames[:600], strict=True))
+    compile_detector()
 
 
 @pytest.fixture

@@ -31,6 +31,8 @@ def test_each_role_may_do_only_its_part(start, database):
         ("POST", f"{alarm}/acknowledge"),
         ("POST", "receivers/none/test"),
         ("POST", "samples"),
+        ("POST", "lines/crude/accept-baseline"),
+        ("POST", "lines/crude/revoke-baseline"),
     ]
 
     def answers(token):
@@ -39,11 +41,11 @@ def test_each_role_may_do_only_its_part(start, database):
             for method, path in requests
         ]
 
-    assert answers("wrong") == [401] * 4
-    assert answers(made["source"]) == [403, 403, 403, 422]
-    assert answers(made["viewer"]) == [200, 403, 403, 403]
-    assert answers(made["dispatcher"]) == [200, 200, 403, 403]
-    assert answers(made["admin"]) == [200, 200, 404, 422]
+    assert answers("wrong") == [401] * 6
+    assert answers(made["source"]) == [403, 403, 403, 422, 403, 403]
+    assert answers(made["viewer"]) == [200, 403, 403, 403, 403, 403]
+    assert answers(made["dispatcher"]) == [200, 200, 403, 403, 422, 422]
+    assert answers(made["admin"]) == [200, 200, 404, 422, 422, 422]
     assert (
         worker.api.get(f"/api/v1/{alarm}", headers=bearer(made["viewer"])).json()["acknowledged_by"] == "a dispatcher"
     )
@@ -51,7 +53,7 @@ def test_each_role_may_do_only_its_part(start, database):
     for role in made:
         tokens.revoke(worker.runtime.database, f"a {role}", "test")
     worker.turn()
-    assert answers(made["admin"]) == [401] * 4
+    assert answers(made["admin"]) == [401] * 6
 
 
 def test_only_the_probes_answer_without_a_token(start, monkeypatch):

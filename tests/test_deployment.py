@@ -60,17 +60,40 @@ def test_rules_and_dashboard_ask_only_for_metrics_that_exist(start, leak_frames,
     promtool("check", "rules", tmp_path / "panels.yml")
 
 
-def test_the_service_going_down_fires_an_alert(tmp_path):
-    fired = {
-        "exp_labels": {"severity": "critical"},
-        "exp_annotations": {"summary": "No worker answers, so no line is watched."},
-    }
+@pytest.mark.parametrize(
+    ("name", "series", "values", "labels", "summary"),
+    [
+        (
+            "Down",
+            'up{job="gradeline"}',
+            "1x28 0x9",
+            {"severity": "critical"},
+            "No worker answers, so no line is watched.",
+        ),
+        (
+            "Rupture",
+            'gradeline_open_ruptures{line="a"}',
+            "0x28 1x9",
+            {"severity": "critical", "line": "a"},
+            "Line a has ruptured.",
+        ),
+        (
+            "ClosedLossGoesOn",
+            'gradeline_closed_loss_cubic_meters_per_second{line="a"}',
+            "0.01x38",
+            {"severity": "warning", "line": "a"},
+            "A loss alarm of line a was closed, but the line has not been seen to be tight.",
+        ),
+    ],
+)
+def test_rules_fire(tmp_path, name, series, values, labels, summary):
+    fired = {"exp_labels": labels, "exp_annotations": {"summary": summary}}
     case = {
         "interval": "1m",
-        "input_series": [{"series": 'up{job="gradeline"}', "values": "1 1 0 0 0"}],
+        "input_series": [{"series": series, "values": values}],
         "alert_rule_test": [
-            {"eval_time": "1m", "alertname": "GradelineDown", "exp_alerts": []},
-            {"eval_time": "4m", "alertname": "GradelineDown", "exp_alerts": [fired]},
+            {"eval_time": "28m", "alertname": f"Gradeline{name}", "exp_alerts": []},
+            {"eval_time": "31m", "alertname": f"Gradeline{name}", "exp_alerts": [fired]},
         ],
     }
     (tmp_path / "test.yml").write_text(

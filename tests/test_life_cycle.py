@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 from tests.support.recordings import START
+from tests.support.servers import receiver
 
 
 @pytest.fixture
@@ -10,6 +12,10 @@ def worker(start, database):
 
 def timeline(worker, alarm):
     return [(event["actor"], event["action"]) for event in reversed(worker.items(f"{alarm}/timeline"))]
+
+
+def without(line, frames, *tags):
+    return [(moment, np.where(np.isin(line.tags, tags), np.nan, values)) for moment, values in frames]
 
 
 def test_alarms_filter_page_and_acknowledge(worker):
@@ -70,7 +76,7 @@ def test_changes_follow_a_cursor(worker):
 
 
 @pytest.mark.parametrize(("verdict", "states"), [("false", ["closed"]), ("confirmed", ["unacknowledged", "closed"])])
-def test_only_a_false_verdict_accepts_a_running_loss(start, database, worker, leak_frames, verdict, states):
+def test_no_verdict_hides_a_running_loss(start, database, worker, leak_frames, verdict, states):
     worker.feed(leak_frames[:550])
     (alarm,) = worker.items("alarms")
     closed = worker.post(f"alarms/{alarm['id']}/close", verdict=verdict, note="by the crew").json()
@@ -79,6 +85,8 @@ def test_only_a_false_verdict_accepts_a_running_loss(start, database, worker, le
     worker = start(database)
     worker.feed(leak_frames[550:])
     assert [alarm["state"] for alarm in worker.items("alarms", kind="leak")] == states
+    still_closed = pytest.approx(45, rel=0.15) if verdict == "false" else None
+    assert worker.get("lines/crude")["closed_loss_m3h"] == still_closed
 
 
 def test_an_instrument_out_of_service_is_left_out_and_calls_nobody(start, database, leak_frames):
@@ -94,14 +102,73 @@ def test_an_instrument_out_of_service_is_left_out_and_calls_nobody(start, databa
             for moment, values in leak_frames[300:400]
         ]
     )
-    (alarm,) = worker.items("alarms")
-    assert (alarm["tag"], alarm["state"]) == ("PT-045", "out_of_service")
+    assert worker.items("alarms") == []
     assert worker.get("lines/crude")["instruments"][column]["state"] == "out_of_service"
+    worker.crash()
+    worker = start(database)
+    worker.feed(without(worker.line, leak_frames[400:440], "PT-045"))
+    assert worker.items("alarms") == []
     worker.post("lines/crude/return-to-service", **change)
-    assert worker.items("alarms")[0]["state"] == "unacknowledged"
-    assert [event["action"] for event in worker.items("audit", actor="local")] == ["in_service"] * 2 + [
-        "out_of_service"
-    ]
+    worker.turn(later_s=2)
+    worker.feed(without(worker.line, leak_frames[440:490], "PT-045"))
+    assert [(a["tag"], a["state"]) for a in worker.items("alarms", kind="instrument")] == [("PT-045", "unacknowledged")]
+    assert [event["action"] for event in worker.items("audit", actor="local")] == ["in_service", "out_of_service"]
+
+
+def test_an_open_alarm_goes_out_of_service_and_back_with_its_instrument(worker):
+    alarm, change = worker.record(1, "instrument", tag="PT-045"), {"tag": "PT-045", "reason": "calibration"}
+    for route, state in [("out-of-service", "out_of_service"), ("return-to-service", "unacknowledged")]:
+        worker.post(f"lines/crude/{route}", **change)
+        assert worker.get(alarm)["state"] == state
+    assert timeline(worker, alarm)[1:] == [("local", "out_of_service"), ("local", "in_service")]
+
+
+def test_taking_out_one_of_several_failed_instruments_does_not_silence_the_rest(start, crude, leak_frames):
+    worker, frames = start(), without(crude, leak_frames[300:400], "PT-029", "PT-045")
+    worker.feed(leak_frames[:300] + frames[:50])
+    (shared,) = worker.items("alarms")
+    assert shared["tag"] == "PT-029" and "PT-045" in shared["summary"]
+    worker.post("lines/crude/out-of-service", tag="PT-029", reason="removed")
+    worker.turn(later_s=2)
+    worker.feed(frames[50:])
+    states = [(alarm["tag"], alarm["state"]) for alarm in worker.items("alarms")]
+    assert states == [("PT-045", "unacknowledged"), ("PT-029", "cleared")]
+
+
+def test_a_leak_that_ruptures_calls_again_and_cannot_be_shelved(start, database):
+    with receiver() as (url, messages):
+        worker = start(database, webhook=[{"name": "hook", "url": url}])
+        alarm = worker.record(1, rate_m3s=0.1)
+        worker.post(f"{alarm}/acknowledge")
+        assert worker.post(f"{alarm}/shelve", reason="draw-off", duration_s=600).json()["state"] == "shelved"
+        worker.record(1, rate_m3s=0.11, rupture=True, methods=("rupture", "volume balance"))
+        for _ in range(4):
+            worker.turn()
+    found = worker.get(alarm)
+    assert (found["kind"], found["state"], found["methods"]) == (
+        "leak",
+        "unacknowledged",
+        ["rupture", "volume balance"],
+    )
+    assert (messages[-1].content["type"], messages[-1].content["data"]["rupture"]) == ("alarm.changed", True)
+    refusal = worker.post(f"{alarm}/shelve", reason="again", duration_s=600)
+    assert refusal.status_code == 409 and "rupture" in refusal.text
+    assert 'gradeline_open_ruptures{line="crude"} 1.0' in worker.api.get("/metrics").text
+    worker.post(f"{alarm}/acknowledge")
+    assert worker.get(worker.record(1, rate_m3s=0.12, rupture=True))["state"] == "acknowledged"
+
+
+def test_an_acknowledged_leak_that_ruptures_calls_again_at_the_same_rate(worker):
+    worker.post(f"{worker.record(1, rate_m3s=0.1)}/acknowledge")
+    assert worker.get(worker.record(1, rate_m3s=0.1, rupture=True))["state"] == "unacknowledged"
+
+
+def test_a_disproved_loss_waits_for_its_verdict(worker):
+    worker.post(f"{worker.record(1)}/acknowledge")
+    alarm = worker.record(1, ended_at=START + 60, disproved=True)
+    assert (worker.get(alarm)["state"], worker.get(alarm)["disproved"]) == ("latched", True)
+    assert "nothing was lost" in worker.items(f"{alarm}/timeline")[0]["note"]
+    assert worker.post(f"{alarm}/close", verdict="false").json()["state"] == "closed"
 
 
 def test_a_removed_line_keeps_its_loss_and_ends_its_other_alarms(start, database, worker, crude):

@@ -112,6 +112,13 @@ def test_a_real_alertmanager_holds_one_alert_until_the_loss_is_closed(start, tmp
         wait_for(lambda: alerts() == [])
         worker.turn(later_s=6)
         assert float(alerts()[0]["annotations"]["rate_m3h"]) == pytest.approx(36)
+        assert alerts()[0]["annotations"]["rupture"] == "false"
+        worker.record(1, rate_m3s=0.01, rupture=True, methods=("rupture", "volume balance"))
+        worker.turn()  # long before the next repeat
+        assert [alerts()[0]["annotations"][key] for key in ("rupture", "methods")] == [
+            "true",
+            "rupture, volume balance",
+        ]
         worker.record(1, "tap", ended_at=START + 60)
         worker.turn(later_s=31)
         assert [(a["labels"]["alertname"], a["annotations"]["kind"]) for a in alerts()] == [("GradelineLoss", "tap")]

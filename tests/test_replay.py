@@ -1,6 +1,7 @@
 import json
 import re
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
@@ -57,6 +58,43 @@ def test_from_a_messy_export_to_a_report(examples, export, tmp_path):
     for words in ("1 loss alarm.", "Incident of 2026-03-17 08:47", "Simulated incident", "I/O Timeout", "<svg"):
         assert words in page
     assert not re.search(r'<script|src=|href="(?!#)|url\((?!#)', page)
+
+
+def replayed(line, line_path, folder, frames, *options):
+    with (folder / "data.csv").open("w") as file:
+        write_recording(file, line, zip(*frames, strict=True))
+    return run("replay", line_path, folder / "data.csv", *options)
+
+
+def test_a_rupture_is_named_and_shows_in_over_and_short(crude, examples, tmp_path):
+    frames = record(crude, 1000, leak=[{"at_s": 800, "km": 21, "percent": 60}])
+    assert "leak, rupture" in replayed(crude, examples / "crude.toml", tmp_path, frames).stdout
+    totals = json.loads(replayed(crude, examples / "crude.toml", tmp_path, frames, "--json").stdout)["over_short"]
+    entered, left = (2 * frames[1][:, crude.tags.index(tag)].sum() for tag in ("FT-IN", "FT-OUT"))
+    assert (totals["in_m3"], totals["raw_m3"]) == pytest.approx((entered, entered - left), rel=0.03)
+    assert totals["compensated_m3"] > totals["raw_m3"] > 0  # the line has unpacked too
+
+
+def test_a_disproved_loss_is_named(examples, export, monkeypatch):
+    feed = Monitor.feed
+    monkeypatch.setattr(Monitor, "feed", lambda *given: [replace(each, disproved=True) for each in feed(*given)])
+    assert "leak, disproved" in run("replay", examples / "crude.toml", *export[:-1]).stdout
+
+
+@pytest.mark.parametrize(("seconds", "words"), [(60, "proves little"), (900, "hydraulic")])
+def test_an_unexplained_rise_never_ends_in_no_alarms(examples, tmp_path, seconds, words):
+    line, text = load_line(examples / "three-stations.toml"), (examples / "three-stations.toml").read_text("utf-8")
+    (tmp_path / "line.toml").write_text(re.sub(r'.*("Ridge"|-072).*\n', "", text), "utf-8")
+    printed = replayed(line, tmp_path / "line.toml", tmp_path, record(line, seconds)).stdout
+    assert "No alarms" not in printed and words in printed and "no station explains it" in printed
+
+
+def test_a_leak_is_injected_between_stations(examples, tmp_path):
+    line = load_line(path := examples / "three-stations.toml")
+    result = replayed(line, path, tmp_path, record(line, 3000), "--json", "--inject", "5%@104")
+    (leak,) = losses(result)
+    assert (leak["id"], leak["km"]) == ("injected-1", pytest.approx(104, abs=5))
+    assert leak["rate_m3h"] == pytest.approx(90, rel=0.25)
 
 
 def test_a_report_does_not_pass_off_blindness_as_health(crude, examples, tmp_path):

@@ -3,11 +3,14 @@ import subprocess
 import numpy as np
 import pytest
 import sqlalchemy as sa
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config
 from alembic.migration import MigrationContext
 
+from gradeline.alarm import Alarm
 from gradeline.store.database import Database
-from gradeline.store.tables import checkpoints, journal, metadata
+from gradeline.store.tables import alarms, checkpoints, journal, metadata
 from gradeline_adapters.samples import Sample
 from gradeline_models.errors import InputError
 from tests.support.recordings import START
@@ -19,6 +22,24 @@ DAY_S = 86_400
 def test_migrations_build_the_tables_that_the_code_uses(database):
     with Database(database).engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+
+
+def test_an_alarm_of_the_first_tables_is_listed_with_the_newer_fields(start, database):
+    url = database if "://" in database else f"sqlite:///{database}"
+    alarm = Alarm(id="a", line="crude", kind="leak", summary="Утечка }", raised_at=START)
+    document = alarm.model_dump_json(exclude={"rupture", "methods", "disproved"})
+    row = dict.fromkeys(("position", "change", "raised_at", "changed_at"), 0) | {
+        "document": document,
+        "announced": document,
+    }
+    row |= alarm.model_dump(include={"id", "line", "kind", "state"})
+    row |= {"is_open": True, "is_acknowledged": False, "to_dismiss": False}
+    with sa.create_engine(url, poolclass=sa.NullPool).begin() as connection:
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", "gradeline_migrations:.")
+        command.upgrade(config, "r0001")
+        connection.execute(alarms.insert().values(row))
+    assert start(database).items("alarms", kind="leak") == [alarm.model_dump(mode="json")]
 
 
 def test_samples_are_acknowledged_only_once_stored(start, database):
@@ -93,16 +114,17 @@ def test_backup_and_restore_carry_a_running_leak_to_the_other_kind(start, postgr
     old, new = [postgresql, str(tmp_path / "other.db")][:: 1 if onto == "sqlite" else -1]
     worker = start(old)
     worker.feed(leak_frames[:550])
-    (before,) = worker.items("alarms")
+    (before,), hours = worker.items("alarms"), worker.items("lines/crude/over-short")
 
-    def run(command, database):
+    def run(name, database):
         (tmp_path / "service.toml").write_text(f"lines = ['-']\ndatabase = '{database}'")
-        arguments = [*GRADELINE, command, tmp_path / "service.toml", tmp_path / "backup.db"]
+        arguments = [*GRADELINE, name, tmp_path / "service.toml", tmp_path / "backup.db"]
         return subprocess.run(arguments, capture_output=True, text=True)
 
     assert run("backup", old).returncode == run("restore", new).returncode == 0
     assert "not empty" in run("restore", new).stderr
     restored = start(new)
+    assert restored.items("lines/crude/over-short") == hours != []
     restored.feed(leak_frames[550:600])
     assert len(restored.items("lines/crude/history", tag="FT-IN", end=int(START) + 3000)) == 600
     (after,) = restored.items("alarms")

@@ -49,6 +49,7 @@ class Recording:
         self.summaries = [item.summary() for item in series]
         measured = [self.summaries[column] for column in self._measurements]
         self.scan_s = min((item.interval_s for item in measured if item.good), default=math.inf)
+        self.rises: list[str] = []  # those of the notes that tell of a rise in pressure that no station explains
         self.notes += [*self._doubts_on_times(), *self._doubts_on_values()]
 
     def samples(self) -> Iterator[Floats]:
@@ -109,7 +110,8 @@ class Recording:
                 yield f"Check the unit and km of {item.tag}, which typically reads {typical}: {causes[0]}."
             # A station shows only while it pumps, which may be for a small part of the time.
             if len(rises := [each.rises[item.tag] for each in found if item.tag in each.rises]) >= _LEAST_RISES:
-                yield f"In flow {rises[0]}."
+                self.rises.append(f"In flow {rises[0]}.")
+                yield self.rises[-1]
 
     def _readings_from(self, time: float) -> Iterator[tuple[str, float]]:
         for item, series in zip(self._line.instruments, self._series, strict=True):

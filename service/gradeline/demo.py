@@ -17,6 +17,7 @@ from gradeline_models.simulation.scenario import Leak, Scenario
 from gradeline_models.simulation.simulator import simulate
 
 _LEAK = Leak(at_s=1860, km=36.5, percent=2)
+_SCENARIO = Scenario(seed=1, leak=(_LEAK,))
 _LEAD_IN = ((1400, 400), (400, 80))  # seconds and speed; slower at the end, to leave a balance trend before the leak
 _FAST_FOR_S = _LEAK.at_s + 300
 
@@ -28,6 +29,7 @@ async def run_demo(port: int, speed: float, folder: Path) -> None:
         line = _renamed(line, time.strftime("%Y%m%d-%H%M%S"))
     source = OpcUaSettings(kind="opcua", url=url, namespace=NAMESPACE, queue_size=5000, publishing_s=0.2)
     settings = Settings(lines=(line.name,), database=str(database), port=port, source=(source,), late_wait_s=1)
+    next(simulate(line, _SCENARIO))  # compiles the simulator now; later the line would fall silent meanwhile
     runtime = Runtime(settings, [line])
     async with opcua_publisher(line, url) as publish:
         await asyncio.gather(serve(runtime), _simulate(line, publish, runtime, speed), _print_alarms(runtime, line))
@@ -49,7 +51,7 @@ async def _simulate(line: Line, publish: Publish, runtime: Runtime, speed: float
     while not runtime.is_ready():
         await asyncio.sleep(0.1)
     start = round(time.time() - _FAST_FOR_S)
-    frames = ((start + seconds, values) for seconds, values in simulate(line, Scenario(seed=1, leak=(_LEAK,))))
+    frames = ((start + seconds, values) for seconds, values in simulate(line, _SCENARIO))
     print(
         f"Open the console at {_console(runtime)} (Ctrl+C stops the demo).",
         f"A simulated line is learning its baseline. Then a {_LEAK.percent:g} % leak opens at km {_LEAK.km}.",

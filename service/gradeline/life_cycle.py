@@ -20,14 +20,15 @@ def _has_doubled(announced: Alarm, alarm: Alarm) -> bool:
     return 0 < 2 * (announced.rate_m3h or 0) < (alarm.rate_m3h or 0)
 
 
-def has_worsened(announced: Alarm, alarm: Alarm) -> bool:
-    """Whether it is no longer the alarm that a dispatcher answered."""
-    return (alarm.rupture and not announced.rupture) or _has_doubled(announced, alarm)
+def _has_ruptured(announced: Alarm, alarm: Alarm) -> bool:
+    return alarm.rupture and not announced.rupture
 
 
 def news(announced: Alarm, alarm: Alarm) -> str | None:
     """What has changed enough that those who heard of the alarm must hear again."""
-    if alarm.rupture and not announced.rupture:
+    if alarm.disproved:
+        return "The volume balance shows that nothing was lost."
+    if _has_ruptured(announced, alarm):
         return "It is now taken for a rupture."
     if _has_doubled(announced, alarm):
         return f"The rate has more than doubled, to {alarm.rate_m3h:.1f} m³/h."
@@ -37,6 +38,12 @@ def news(announced: Alarm, alarm: Alarm) -> str | None:
     if alarm.km is not None and (low is None or high is None or not low <= alarm.km <= high):
         return f"It is now placed at km {alarm.km:.1f}."
     return None
+
+
+def after_news(announced: Alarm, alarm: Alarm) -> Alarm:
+    """Ends any shelving, and recalls an alarm that is no longer the one that was answered."""
+    is_due = not alarm.ended_at and (alarm.shelved_until or _has_doubled(announced, alarm))
+    return recalled(alarm) if is_due or _has_ruptured(announced, alarm) else unshelved(alarm)
 
 
 def acknowledged(alarm: Alarm, now: datetime, actor: str, note: str) -> Alarm:

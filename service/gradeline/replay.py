@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from gradeline.alarm import Alarm, alarm_from, with_hole
+from gradeline.over_short import HourLog, OverShort, total
 from gradeline_adapters.recordings import Recording
 from gradeline_models.arrays import Floats
 from gradeline_models.detection.monitor import Monitor
@@ -16,9 +17,11 @@ from gradeline_models.detection.results import LineState, Status
 from gradeline_models.frames import Aligner
 from gradeline_models.injection import Injection, is_loss
 from gradeline_models.line import Line
+from gradeline_models.units import HOUR_S
 
 _MOST_STATUSES = 1000
 _SHORTEST_STEP_S = 60.0
+_LONGEST_PIECE_S = 86_400.0  # a monitor remembers over and short for only twice as long
 _GAP_SCANS = 5
 _LEAST_FLOW = 0.1  # of the nominal, for a leak to be injected
 
@@ -73,6 +76,7 @@ class Replay:
     watched: Watched
     injected: list[InjectedLeak]
     injections: dict[str, Injection]  # by the id of the alarm that each raised
+    over_short: OverShort | None  # of the whole recording; None without two meters
 
 
 def replay(
@@ -85,7 +89,8 @@ def replay(
     """Each leak is tried on its own from `leaks_at`, or else from the first steady moment in the second half."""
     monitor, span_s = Monitor(line), recording.end - recording.start
     alarms: dict[int, Alarm] = {}
-    watched = Watched(line, recording)
+    watched, hour_log = Watched(line, recording), HourLog()
+    logged_until = recording.start
     injections: list[Injection] = []
     due = math.inf if not leaks else recording.start + span_s / 2 if leaks_at is None else leaks_at
     for times, values in map(Aligner(line).align, recording.samples()):
@@ -95,17 +100,22 @@ def replay(
                 injections, due = started, math.inf
             running = [injection for injection in injections if injection.running]
             cut = first + _SHORTEST_STEP_S if running or first > due else due
-            count = max(int(times.searchsorted(min(cut, watched.due), "right")), 1)
+            count = max(int(times.searchsorted(min(cut, watched.due, first + _LONGEST_PIECE_S), "right")), 1)
             piece = times[:count], values[:count]
             for finding in monitor.feed(*piece):
                 alarms[finding.number] = with_hole(alarm_from(line, finding), monitor, alarms.get(finding.number))
             for injection in running:
                 injection.feed(*piece, monitor)
             watched.follow(piece[0], monitor)
+            if times[count - 1] - logged_until >= HOUR_S:
+                logged_until = times[count - 1]
+                hour_log.take(monitor.hour_balances())
             progress((float(times[count - 1]) - recording.start) / (span_s or 1))
             times, values = times[count:], values[count:]
     watched.sample(monitor)
-    result = Replay([alarms[number] for number in sorted(alarms)], watched, list(leaks), {})
+    hour_log.take(monitor.hour_balances())
+    over_short = total(line, list(hour_log.hours.values()))
+    result = Replay([alarms[number] for number in sorted(alarms)], watched, list(leaks), {}, over_short)
     for index, injection in enumerate(injections):
         _record_outcome(line, result, index, injection)
     result.alarms.sort(key=lambda alarm: alarm.raised_at)

@@ -1,7 +1,8 @@
 """Lines and gradient lines as the API shows them."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
@@ -21,6 +22,13 @@ from gradeline_models.units import GRAVITY, HOUR_S
 
 _PROFILE_POINTS = 1000
 _WHILE_BLIND = "The line is blind."
+
+
+class ClosedRates(NamedTuple):
+    """The total rates of a line's closed losses: those not accepted as baseline, and those that are."""
+
+    closed_m3h: float | None = None
+    accepted_m3h: float | None = None
 
 
 class InstrumentView(BaseModel):
@@ -123,6 +131,7 @@ def stored_tags(line: Line) -> tuple[str, ...]:
 
 def line_detail(
     line: Line,
+    closed: ClosedRates,
     status: Status | None = None,
     heard_at: float | None = None,
     is_blind: bool = True,
@@ -130,7 +139,6 @@ def line_detail(
 ) -> LineDetail:
     """A blind line shows no figures, since its last ones would pass for the present. Closed losses stay."""
     live = None if is_blind else status
-    closed = status.closed_losses if status else ()
     instruments = []
     for column, item in enumerate(line.instruments):
         state, value = (live.instruments[column].state, live.instruments[column].value) if live else ("missing", None)
@@ -154,8 +162,8 @@ def line_detail(
         flow_m3h=_hourly(live.flow_m3s if live else None),
         imbalance_m3h=_hourly(live.imbalance_m3s if live else None),
         sensitivity=_sensitivity(live.sensitivity if live else ()),
-        closed_loss_m3h=loss_m3h(closed, accepted=False),
-        accepted_loss_m3h=loss_m3h(closed, accepted=True),
+        closed_loss_m3h=closed.closed_m3h,
+        accepted_loss_m3h=closed.accepted_m3h,
         from_km=line.km_at(0.0),
         to_km=line.km_at(line.length_m),
         nominal_flow_m3h=line.nominal_flow_m3h,
@@ -176,10 +184,9 @@ def line_detail(
     )
 
 
-def loss_m3h(losses: Iterable[ClosedLoss], accepted: bool) -> float | None:
-    """The total rate of the closed losses that are, or are not, accepted as baseline. None if there is none."""
-    rates = [loss.rate_m3s for loss in losses if loss.accepted == accepted]
-    return _hourly(sum(rates)) if rates else None
+def closed_rates_of(losses: Sequence[ClosedLoss]) -> ClosedRates:
+    groups = ([loss.rate_m3s for loss in losses if loss.accepted == accepted] for accepted in (False, True))
+    return ClosedRates(*(_hourly(sum(rates)) if rates else None for rates in groups))
 
 
 def profile_view(line: Line) -> ProfileView:

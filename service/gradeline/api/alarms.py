@@ -103,6 +103,7 @@ def acknowledge(runtime: Service, user: Dispatcher, alarm_id: AlarmId, body: Rem
 
 @router.post("/alarms/{alarm_id}/shelve")
 def shelve(runtime: Service, user: Dispatcher, alarm_id: AlarmId, body: Shelving) -> Alarm:
+    """A rupture cannot be shelved."""
     until = datetime.now(UTC) + timedelta(seconds=body.duration_s)
     return found(runtime.book.act(alarm_id, user.name, "shelved", body.reason, lambda a: life_cycle.shelved(a, until)))
 
@@ -114,7 +115,7 @@ def unshelve(runtime: Service, user: Dispatcher, alarm_id: AlarmId, body: Remark
 
 @router.post("/alarms/{alarm_id}/close")
 def close(runtime: Service, user: Dispatcher, alarm_id: AlarmId, body: Closing) -> Alarm:
-    """`false` makes the present state the leak-free baseline. Otherwise a loss that goes on is raised anew."""
+    """No verdict makes a baseline: a loss that goes on shows in its line's `closed_loss_m3h`, and may call again."""
 
     def step(alarm: Alarm) -> Alarm:
         return life_cycle.closed(alarm, datetime.now(UTC), user.name, body.verdict, body.note)

@@ -9,7 +9,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import JSONResponse
 from sqlalchemy.exc import OperationalError, TimeoutError
 
-from gradeline.api import alarms, health, lines, receivers, reports, samples
+from gradeline.api import alarms, health, lines, over_short, receivers, reports, samples
 from gradeline.api.access import viewers
 from gradeline.api.common import alarm_with, line_named
 from gradeline.api.console import mount_console
@@ -32,7 +32,7 @@ def create_app(runtime: Runtime) -> FastAPI:
         lifespan=lambda _: runtime.running(),
     )
     app.state.runtime = runtime
-    for router in (lines.router, alarms.router, receivers.router, reports.router):
+    for router in (lines.router, over_short.router, alarms.router, receivers.router, reports.router):
         app.include_router(router, prefix="/api/v1", dependencies=[viewers])
     app.include_router(samples.router, prefix="/api/v1")
     app.include_router(health.router)

@@ -1,4 +1,4 @@
-"""Lines: their state, profile, gradient line and instruments."""
+"""Lines: their state, profile, gradient line, instruments and baseline."""
 
 from fastapi import APIRouter, HTTPException, Response
 from pydantic import BaseModel, ConfigDict
@@ -6,9 +6,15 @@ from pydantic import BaseModel, ConfigDict
 from gradeline.api.access import Dispatcher
 from gradeline.api.alarms import Reason
 from gradeline.api.common import Page, Service, known_tag, line_named, page_of_json
+from gradeline.store import orders
 from gradeline.views import GradientView, LineDetail, LineSummary, ProfileView, gradient_view, profile_view
 
 router = APIRouter(prefix="/lines")
+
+
+class BaselineChange(BaseModel):
+    model_config = ConfigDict(str_strip_whitespace=True)
+    reason: Reason
 
 
 class ServiceChange(BaseModel):
@@ -49,3 +55,17 @@ def take_out_of_service(runtime: Service, user: Dispatcher, name: str, body: Ser
 @router.post("/{name}/return-to-service", status_code=204)
 def return_to_service(runtime: Service, user: Dispatcher, name: str, body: ServiceChange) -> None:
     runtime.book.set_service(name, known_tag(line_named(runtime, name), body.tag), False, user.name, body.reason)
+
+
+@router.post("/{name}/accept-baseline", status_code=204)
+def accept_baseline(runtime: Service, user: Dispatcher, name: str, body: BaselineChange) -> None:
+    """Makes the line's closed losses part of its baseline, so that they call no more unless they grow."""
+    orders.change_baseline(
+        runtime.database, line_named(runtime, name).name, "baseline_accepted", user.name, body.reason
+    )
+
+
+@router.post("/{name}/revoke-baseline", status_code=204)
+def revoke_baseline(runtime: Service, user: Dispatcher, name: str, body: BaselineChange) -> None:
+    """Makes the accepted losses closed losses again."""
+    orders.change_baseline(runtime.database, line_named(runtime, name).name, "baseline_revoked", user.name, body.reason)

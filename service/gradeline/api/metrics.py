@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from gradeline.live.runtime import Runtime
-from gradeline_models.detection.results import Kind, LineState
+from gradeline_models.detection.results import Kind, LineState, MethodState
 from gradeline_models.units import HOUR_S
 
 _OUTCOMES = ("good", "bad", "duplicate", "out_of_order", "late", "historical", "wrong_clock", "unknown_tag", "overflow")
@@ -20,7 +20,7 @@ class RuntimeCollector(Collector):
         self._runtime = runtime
 
     def collect(self) -> Iterator[Metric]:
-        for part in (self._alarms, self._lines, self._sources, self._service):
+        for part in (self._alarms, self._lines, self._methods, self._sources, self._service):
             yield from part()
 
     def _alarms(self) -> Iterator[Metric]:
@@ -38,6 +38,8 @@ class RuntimeCollector(Collector):
             ["line", "kind"],
             [(k, waiting[k]) for k in keys],
         )
+        ruptures = [([line], self._runtime.open_ruptures[line]) for line in lines]
+        yield _family("open_ruptures", "Open loss alarms that are ruptures.", ["line"], ruptures)
 
     def _lines(self) -> Iterator[Metric]:
         views = [watch.view for watch in self._runtime.board.own().values()]
@@ -61,6 +63,16 @@ class RuntimeCollector(Collector):
                 [_per_second(min((s.rate_m3h for s in v.sensitivity), default=None)) for v in views],
             ),
             (
+                "closed_loss_cubic_meters_per_second",
+                "Losses whose alarms were closed, until the line is seen to be tight.",
+                [_per_second(v.closed_loss_m3h or 0.0) for v in views],
+            ),
+            (
+                "accepted_loss_cubic_meters_per_second",
+                "Losses that were accepted as baseline.",
+                [_per_second(v.accepted_loss_m3h or 0.0) for v in views],
+            ),
+            (
                 "faulty_instruments",
                 "Instruments that are not good.",
                 [sum(i.state != "good" for i in v.instruments) for v in views],
@@ -69,6 +81,24 @@ class RuntimeCollector(Collector):
             yield _family(name, about, ["line"], zip(([view.name] for view in views), values, strict=True))
         yield _family(
             "unwatched_lines", "Lines that no worker watches.", [], [([], len(self._runtime.board.unwatched()))]
+        )
+
+    def _methods(self) -> Iterator[Metric]:
+        methods = [(name, each) for name, watch in self._runtime.board.own().items() for each in watch.view.methods]
+        yield _family(
+            "method_state",
+            "1 for the state that a method of detection is in.",
+            ["line", "method", "state"],
+            [([line, m.name, state], state == m.state) for line, m in methods for state in get_args(MethodState)],
+        )
+        yield _family(
+            "method_sensitivity_cubic_meters_per_second",
+            "The smallest leak that a method can see now.",
+            ["line", "method"],
+            [
+                ([line, m.name], _per_second(min((s.rate_m3h for s in m.sensitivity), default=None)))
+                for line, m in methods
+            ],
         )
 
     def _sources(self) -> Iterator[Metric]:

@@ -8,14 +8,14 @@ from datetime import UTC, datetime
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body, Depends, HTTPException, Query
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictBool
 
 from gradeline.api.access import senders, viewers
 from gradeline.api.common import Moment, Page, Service, known_tag, line_named
 from gradeline.store.journal import TIME, VALUE
 from gradeline.trends import thinned
 from gradeline.views import balance_tag
-from gradeline_adapters.samples import Sample
+from gradeline_adapters.samples import Sample, reading_from
 from gradeline_models.errors import InputError
 
 router = APIRouter()
@@ -28,7 +28,7 @@ Points = Annotated[int | None, Query(ge=1, le=_MOST_POINTS)]
 class Reading(BaseModel):
     tag: str = Field(pattern=r"^\S")
     time: Moment
-    value: float | None = Field(allow_inf_nan=False, strict=True)
+    value: Annotated[float, Field(allow_inf_nan=False, strict=True)] | StrictBool | None  # a Boolean only of a signal
     quality: Literal["good", "uncertain", "bad"] = "good"
 
 
@@ -58,10 +58,19 @@ def _period(runtime: Service, name: str, start: Moment | None = None, end: Momen
 Period = Annotated[tuple[float, float], Depends(_period)]
 
 
+def _sample(runtime: Service, reading: Reading) -> Sample:
+    tag, value = reading.tag, reading.value
+    if isinstance(value, bool):
+        value = reading_from(value, runtime.true_values.get(tag))
+        if value is None and tag in runtime.intake.tags:
+            raise InputError(f"{tag} needs a number; only a valve, pumps, relief or pig signal may be a Boolean")
+    return Sample(tag, reading.time.timestamp(), value if reading.quality == "good" else None)
+
+
 @router.post("/samples", dependencies=[senders])
 async def post_samples(runtime: Service, readings: Annotated[list[Reading], Body(max_length=10_000)]) -> Receipt:
     """Answers once the samples are stored. Sending them again does no harm."""
-    samples = [Sample(r.tag, r.time.timestamp(), r.value if r.quality == "good" else None) for r in readings]
+    samples = [_sample(runtime, reading) for reading in readings]
     outcomes = Counter(runtime.intake.refusal(sample, time.time()) or "stored" for sample in samples)
     loop, stored = asyncio.get_running_loop(), asyncio.Event()
     if not runtime.loops["intake"].problem:

@@ -13,6 +13,7 @@ from gradeline.commands import _reading
 from gradeline_models.errors import InputError
 
 if TYPE_CHECKING:
+    from gradeline.alarm import Alarm
     from gradeline.replay import InjectedLeak, Replay
     from gradeline_models.line import Line
 
@@ -22,7 +23,7 @@ _INJECT = "Lay a simulated leak over the recording, in % of the nominal flow, su
 def command(
     line: Annotated[Path, typer.Argument(help="The line file.")],
     data: Annotated[list[Path], typer.Argument(help="Historian exports: CSV, gzip or xlsx.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print the alarms as JSON.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the alarms, and over and short, as JSON.")] = False,
     report: Annotated[Path | None, typer.Option(help="Write a printable report to this HTML file.")] = None,
     inject: Annotated[list[str] | None, typer.Option(help=_INJECT, metavar="PERCENT@KM")] = None,
     inject_at: Annotated[str | None, typer.Option(help="When it opens, if not half way.", metavar="TIME")] = None,
@@ -64,9 +65,11 @@ def command(
         print(f"The line was {state} when the data ended: no alarm does not mean no leak.", file=sys.stderr)
     if as_json:
         injected = {"injected": [leak.model_dump(mode="json") for leak in result.injected]} if leaks else {}
-        print(json.dumps({"alarms": [alarm.model_dump(mode="json") for alarm in result.alarms]} | injected))
+        alarms = [alarm.model_dump(mode="json") for alarm in result.alarms]
+        over_short = result.over_short and result.over_short.model_dump(mode="json")
+        print(json.dumps({"alarms": alarms, "over_short": over_short} | injected))
     else:
-        _print_tables(result, zone or UTC)
+        _print_tables(result, recording.rises, zone or UTC)
     if report:
         try:
             report.write_text(page, "utf-8", errors="replace")
@@ -125,17 +128,24 @@ def _progress() -> Iterator[Callable[[str], Callable[[float], None]]]:
         yield bar
 
 
-def _print_tables(result: "Replay", zone: tzinfo) -> None:
-    from gradeline.commands._table import print_table
+def _kind(alarm: "Alarm") -> str:
+    return ", ".join([alarm.kind, *["rupture"] * alarm.rupture, *["disproved"] * alarm.disproved])
+
+
+def _print_tables(result: "Replay", rises: list[str], zone: tzinfo) -> None:
+    from gradeline.commands._table import print_table, printable
 
     if result.alarms:
         rows = [
-            (f"{a.raised_at.astimezone(zone):%Y-%m-%d %H:%M:%S}", a.kind, a.summary, a.km_low, a.km_high, a.volume_m3)
+            (f"{a.raised_at.astimezone(zone):%Y-%m-%d %H:%M:%S}", _kind(a), a.summary, a.km_low, a.km_high, a.volume_m3)
             for a in result.alarms
         ]
         header = (f"Raised, {zone}", "Kind", "What", "From km", "To km", "Lost, m³")
         shown = len(header) if any(a.is_loss or a.km_low is not None for a in result.alarms) else 3
         print_table(header[:shown], [row[:shown] for row in rows])
+    elif rises:
+        print("No alarm was raised, but the line file does not fit these readings, so that proves little.")
+        print(*map(printable, rises), sep="\n")
     else:
         print("No alarms.")
     if result.injected:

@@ -26,6 +26,9 @@ _ANNOTATIONS = {
     "volume_m3",
     "latitude",
     "longitude",
+    "rupture",
+    "methods",
+    "disproved",
 }
 
 
@@ -34,7 +37,7 @@ class AlertmanagerFeed:
         self._settings, self._database = settings, database
         self._client = open_client(settings.ca)
         self._change, self._due_at = -1, 0.0
-        self._firing: set[str] = set()
+        self._firing: dict[str, bool] = {}  # by alarm, whether it is a rupture: that news must not wait
         self._problem = ""
 
     def status(self) -> tuple[int, str]:
@@ -46,7 +49,7 @@ class AlertmanagerFeed:
             return
         recent = alarm_queries.in_states_or_changed(self._database, _FIRING, now - _RESOLVED_FOR_S)
         alarms = [alarm for alarm in recent if self._settings.takes(alarm)]
-        firing = {alarm.id for alarm in alarms if _fires(alarm)}
+        firing = {alarm.id: alarm.rupture for alarm in alarms if _fires(alarm)}
         self._change = change
         if firing != self._firing or now >= self._due_at:
             alerts = [_alert(alarm, now) for alarm in alarms]
@@ -59,13 +62,19 @@ def _fires(alarm: Alarm) -> bool:
     return alarm.state in _FIRING
 
 
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(value)
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
 def _alert(alarm: Alarm, now: float) -> dict[str, Any]:
     """Labels are an alert's identity, so they hold nothing that may change, such as leak or tap."""
     name, severity = ("Loss", "critical") if alarm.is_loss else (alarm.kind.title(), "warning")
     return {
         "labels": {"alertname": f"Gradeline{name}", "severity": severity, "line": alarm.line, "alarm_id": alarm.id},
         "annotations": {
-            key: str(value) for key, value in alarm.model_dump(include=_ANNOTATIONS, exclude_none=True).items()
+            key: _text(value) for key, value in alarm.model_dump(include=_ANNOTATIONS, exclude_none=True).items()
         },
         "startsAt": min(alarm.raised_at, datetime.fromtimestamp(now, UTC)).isoformat(),
         "endsAt": datetime.fromtimestamp(now + 4 * _REPEAT_S * _fires(alarm), UTC).isoformat(),

@@ -8,9 +8,9 @@ from dataclasses import asdict
 import numpy as np
 
 from gradeline.live.watch import Watch
-from gradeline.store import lines
+from gradeline.store import lines, orders
 from gradeline.store.database import Database
-from gradeline.views import LineDetail, line_detail
+from gradeline.views import ClosedRates, LineDetail, line_detail
 from gradeline_models.detection.results import GaugePoint, GradientLine
 from gradeline_models.line import Line
 
@@ -18,13 +18,14 @@ _STALE_AFTER_S = 25.0
 
 
 class Board:
-    """A line that no worker shows is blind."""
+    """A line that no worker shows is blind, with the closed losses of its checkpoint."""
 
     def __init__(self, described: Sequence[Line], database: Database) -> None:
         self.lines = {line.name: line for line in described}
         self.watches: dict[str, Watch] = {}
         self._database = database
-        self._unwatched = {line.name: line_detail(line).summary_json() for line in described}
+        self._closed = dict.fromkeys(self.lines, ClosedRates())
+        self._unwatched = {line.name: line_detail(line, ClosedRates()).summary_json() for line in described}
         self._shown: dict[str, LineDetail] = {}
         self._elsewhere: dict[str, str] = {}
 
@@ -47,7 +48,7 @@ class Board:
         if watch := self.own().get(name):
             return watch.view
         row = name in self._elsewhere and lines.view(self._database, name)
-        return LineDetail.model_validate_json(row.detail) if row else line_detail(self.lines[name])
+        return LineDetail.model_validate_json(row.detail) if row else line_detail(self.lines[name], self._closed[name])
 
     def gradient(self, name: str) -> GradientLine | None:
         if watch := self.own().get(name):
@@ -71,6 +72,16 @@ class Board:
                 elsewhere = lines.summaries(self._database, now - _STALE_AFTER_S)
         finally:
             self._elsewhere = elsewhere
+            for name, watch in list(self.watches.items()):  # from memory, in case the database fails next
+                self._note_closed(name, watch.closed_rates)
+        if unwatched := self.unwatched():
+            stored = orders.closed_rates(self._database)
+            for name in unwatched:
+                self._note_closed(name, stored.get(name, ClosedRates()))
+
+    def _note_closed(self, name: str, rates: ClosedRates) -> None:
+        if rates != self._closed[name]:
+            self._closed[name], self._unwatched[name] = rates, line_detail(self.lines[name], rates).summary_json()
 
     def _show(self, now: float) -> None:
         fresh = {name: watch for name, watch in list(self.watches.items()) if self._shown.get(name) is not watch.view}

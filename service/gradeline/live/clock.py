@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 _MINORITY_WAIT_S = 5.0  # how long a few tags wait for the rest before they move the clock alone
@@ -12,15 +12,18 @@ _SLOWEST_SCAN_S = 6 * 3600.0
 
 
 class LineClock:
-    """It reads the time that half the live tags have reached: one wrong clock neither stalls nor hurries it."""
+    """It reads the time that half the live tags have reached: one wrong clock neither stalls nor hurries it.
 
-    def __init__(self, columns: int, scan_s: float | None, late_wait_s: float, now: float) -> None:
+    Its `columns` are those of the measurements. A signal reports only when it changes, so it has no say.
+    """
+
+    def __init__(self, columns: Sequence[int], scan_s: float | None, late_wait_s: float, now: float) -> None:
         self.heard_at = 0.0  # when a sample last came in time
         self.waiting_since = now  # since when some tags have been ahead of the rest
         self.scan_s = scan_s or 0.0
         self._frames: deque[float] | None = None if scan_s else deque(maxlen=4)
         self._late_wait_s = late_wait_s
-        self._newest, self._newest_at = [-math.inf] * columns, [0.0] * columns
+        self._newest, self._newest_at = dict.fromkeys(columns, -math.inf), dict.fromkeys(columns, 0.0)
         self._reached = -math.inf
         self._arrivals: deque[tuple[float, float]] = deque()
 
@@ -39,7 +42,7 @@ class LineClock:
 
     def advance(self, released: float, now: float) -> float:
         """The event time up to which late samples have been waited for."""
-        ahead = [time for time in self._newest if time > released]
+        ahead = [time for time in self._newest.values() if time > released]
         if not ahead:
             self.waiting_since = now
         elif 2 * len(ahead) >= len(self._newest) or (
@@ -58,5 +61,5 @@ class LineClock:
         live_since = now - max(_MINORITY_WAIT_S, _LIVE_FOR_SCANS * self.scan_s)
         return sum(
             0 <= released - time < _LONGEST_HOLD_S and heard_at > live_since
-            for time, heard_at in zip(self._newest, self._newest_at, strict=True)
+            for time, heard_at in zip(self._newest.values(), self._newest_at.values(), strict=True)
         )

@@ -1,16 +1,17 @@
 """Feeds this worker's lines from the journal, and stores what they find."""
 
 import math
-import random
 import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import takewhile
 
+import numpy as np
+
 from gradeline.live.board import Board
 from gradeline.live.intake import Intake
-from gradeline.live.watch import CHECKPOINT_S, Watch
-from gradeline.store import alarm_queries, journal, lines
+from gradeline.live.watch import Watch
+from gradeline.store import alarm_queries, archive, balances, journal, lines, orders
 from gradeline.store.alarms import AlarmBook
 from gradeline.store.database import Database
 from gradeline.store.history import History
@@ -127,30 +128,35 @@ class Engine:
         watch = Watch(line, saved[1] if saved else None, stored, self._late_wait_s, now)
         watch.leave_out(self._out_of_service.get(line.name, ()))
         for column, samples in enumerate(self._samples_to_resume(line, saved[0] if saved else None)):
-            for sample in samples[samples[:, journal.FLAGS] < journal.HISTORICAL].tolist():
+            for sample in archive.current(samples).tolist():
                 watch.add(column, sample)
         if saved:
             watch.resume(saved[0], now)
-        watch.checkpoint_due = now + random.uniform(0, CHECKPOINT_S)  # so that lines do not all write at once
         self._watches[line.name] = watch
         for column, tag in enumerate(line.tags):
             self._routes.setdefault(tag, []).append((watch, column))
 
     def _samples_to_resume(self, line: Line, checkpointed_at: float | None) -> list[Floats]:
-        """By column, from a few scans before the checkpoint, however slow they are."""
+        """By column, from a few scans before the checkpoint, however slow they are, and each signal's value then."""
+        measured = [item.tag for item in line.instruments if not item.is_signal]
         if checkpointed_at is None:
-            return list(self.history.read(line.tags, self.history.newest(line.tags) - _FIRST_LOOK_BACK_S).values())
-        for look_back_s in _LOOK_BACKS_S:
-            series = list(self.history.read(line.tags, checkpointed_at - look_back_s).values())
-            if any((samples[:, journal.TIME] <= checkpointed_at).sum() >= _SCANS_TO_RESUME for samples in series):
-                break
-        return series
+            start = self.history.newest(measured) - _FIRST_LOOK_BACK_S
+            series = self.history.read(line.tags, start)
+        else:
+            for look_back_s in _LOOK_BACKS_S:
+                series = self.history.read(line.tags, start := checkpointed_at - look_back_s)
+                if any((series[tag][:, journal.TIME] <= checkpointed_at).sum() >= _SCANS_TO_RESUME for tag in measured):
+                    break
+        return [
+            samples if tag in measured else np.concatenate([self.history.last_before(tag, start), samples])
+            for tag, samples in series.items()
+        ]
 
     def _take_orders(self) -> None:
         """What dispatchers have done, through whichever worker."""
-        for alarm in alarm_queries.to_dismiss(self._database):
-            if watch := self._watches.get(alarm.line):
-                watch.dismiss(alarm)
+        for order in orders.waiting(self._database):
+            if watch := self._watches.get(order.line):
+                watch.obey(order)
         self._out_of_service = alarm_queries.instruments_out(self._database)
         for name, watch in self._watches.items():
             watch.leave_out(self._out_of_service.get(name, ()))
@@ -166,12 +172,13 @@ class Engine:
         with self._leases.fenced(self._term) as connection:
             if checkpoint:
                 lines.save_checkpoint(connection, watch.line.name, *checkpoint)
+                balances.save(connection, watch.line.name, watch.hour_log.hours.values())
             self._book.record(connection, watch.unsaved.values())
-            lines.mark_dismissed(connection, watch.dismissed)
+            if is_due:
+                orders.settle(connection, watch.line.name, watch.heard, watch.closed_rates)
         watch.unsaved.clear()
-        watch.dismissed.clear()
         if is_due:
-            watch.checkpoint_due = now + CHECKPOINT_S
+            watch.note_checkpointed(now)
 
     def _save_spells(self, watches: Sequence[Watch], now: float) -> None:
         if watches:

@@ -21,7 +21,7 @@ class Intake:
     def __init__(self, database: Database, tags: Collection[str], clock_tolerance_s: float) -> None:
         self.refused: Counter[str] = Counter()
         self.backlog = 0
-        self._database, self._tags, self._clock_tolerance_s = database, frozenset(tags), clock_tolerance_s
+        self._database, self.tags, self._clock_tolerance_s = database, frozenset(tags), clock_tolerance_s
         self._inbox: deque[tuple[list[str], list[_Row], Callable[[], object] | None]] = deque()
         self._lock = Lock()
 
@@ -50,7 +50,7 @@ class Intake:
             self._inbox.append((tags, rows, stored))
 
     def refusal(self, sample: Sample, now: float) -> str | None:
-        if sample.tag not in self._tags:
+        if sample.tag not in self.tags:
             return "unknown_tag"
         return None if 0 < sample.time <= now + self._clock_tolerance_s else "wrong_clock"
 

@@ -19,7 +19,9 @@ class Keeper:
         self._database, self._retention_s = database, retention_days * 86_400
         self._archived_at, self._expired_at = time.time(), 0.0
         self._lines_by_tag: dict[str, list[str]] = {}
+        self._signals: set[str] = set()
         for line in lines:
+            self._signals |= {item.tag for item in line.instruments if item.is_signal}
             for tag in stored_tags(line):
                 self._lines_by_tag.setdefault(tag, []).append(line.name)
 
@@ -27,7 +29,7 @@ class Keeper:
         now = time.time()
         # Expiry comes first: on a full disk it makes the room that the rest needs.
         if now - self._expired_at > _EXPIRY_S and not archive.expire(
-            self._database, now - self._retention_s, self._lines_by_tag
+            self._database, now - self._retention_s, self._lines_by_tag, self._signals
         ):
             outbox.expire(self._database, now - self._retention_s)
             self._expired_at = now

@@ -10,6 +10,7 @@ from functools import partial
 
 from gradeline.live.alertmanager import AlertmanagerFeed
 from gradeline.live.board import Board
+from gradeline.live.compiling import compile_detector
 from gradeline.live.courier import Courier
 from gradeline.live.engine import Engine, line_duty
 from gradeline.live.intake import Intake
@@ -48,6 +49,9 @@ class Runtime:
         self.sources: dict[str, Source] = {}  # those that this worker reads
         self.receiver_status = dict.fromkeys(self.receivers, (0, ""))
         self.active_alarms: Counter[tuple[str, str, str, bool]] = Counter()
+        self.open_ruptures: Counter[str] = Counter()
+        self.true_values = true_values_of(described)
+        self._is_compiling = False
         self._source_settings = {f"{source.kind}-{n}": source for n, source in enumerate(settings.source, 1)}
         self._keeper = Keeper(database, described, settings.retention_days)
         self._stored_until: float | None = None
@@ -66,6 +70,7 @@ class Runtime:
     def problems(self) -> dict[str, str]:
         """What is wrong now, by component."""
         found = {name: loop.problem for name, loop in self.loops.items()}
+        found["detector"] = "it is being compiled or loaded" if self._is_compiling else ""
         found |= {f"source {name}": source.health.problem for name, source in self.sources.items()}
         found |= {f"receiver {name}": problem for name, (_, problem) in self.receiver_status.items()}
         found |= {f"line {name}": "blind" for name in self.board.blind()}
@@ -75,13 +80,16 @@ class Runtime:
     def is_ready(self) -> bool:
         sources = [self.sources.get(name) for name in self._source_settings if self._holds(f"source {name}")]
         return (
-            all(source and source.health.connected for source in sources)
+            not self._is_compiling
+            and all(source and source.health.connected for source in sources)
             and not any(self.loops[name].problem for name in ("leases", "intake", "engine"))
             and not self.board.unwatched()
         )
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
+        self._is_compiling = True
+        threading.Thread(target=self._compile, name="compiling", daemon=True).start()
         for loop in self.loops.values():
             loop.start()
         tasks = [asyncio.create_task(self._read_when_ours(name)) for name in self._source_settings]
@@ -113,11 +121,20 @@ class Runtime:
         self.leases.close()
         self.database.engine.dispose()
 
+    def _compile(self) -> None:
+        try:
+            compile_detector()
+        except Exception:  # if it fails on a real line too, that line raises an alarm
+            log.exception("the detector could not be compiled ahead")
+        self._is_compiling = False
+
     def _holds(self, duty: str) -> bool:
         return duty in self.leases.held
 
     def _take_duties(self) -> None:
         """Lines are shared out evenly. Every other duty goes to whoever finds it vacant."""
+        if self._is_compiling:  # once this worker is counted, the others hand lines over to it
+            return
         of_lines = {line_duty(name): None for name in self.board.lines}
         sources = [f"source {name}" for name in self._source_settings]
         vacant = self.leases.vacant(["keeper", *(f"courier {name}" for name in self.receivers), *sources, *of_lines])
@@ -132,6 +149,7 @@ class Runtime:
         self.board.exchange(with_others=self.leases.workers > 1)
         self.keyring.refresh()
         self.active_alarms = alarm_queries.active_counts(self.database)
+        self.open_ruptures = alarm_queries.open_ruptures(self.database)
         self.receiver_status = {name: receiver.status() for name, receiver in self.receivers.items()}
 
     def _keep(self) -> None:
@@ -147,12 +165,11 @@ class Runtime:
 
     async def _read_when_ours(self, name: str) -> None:
         duty, tags = f"source {name}", list(dict.fromkeys(t for line in self.board.lines.values() for t in line.tags))
-        true_values = true_values_of(self.board.lines.values())
         while True:
             while not self._holds(duty):
                 await asyncio.sleep(0.1)
             source = self.sources[name] = make_source(
-                self._source_settings[name], tags, self.intake.submit, self._stored_until, true_values
+                self._source_settings[name], tags, self.intake.submit, self._stored_until, self.true_values
             )
             reading = asyncio.create_task(source.run())
             try:

@@ -21,10 +21,6 @@ def open_on(database: Database, line: str) -> list[Alarm]:
     return _parsed(database, alarms.c.line == line, alarms.c.is_open)
 
 
-def to_dismiss(database: Database) -> list[Alarm]:
-    return _parsed(database, alarms.c.to_dismiss == sa.true())
-
-
 def in_states_or_changed(database: Database, states: Sequence[str], since: float) -> list[Alarm]:
     """Unordered, so that each half of the condition can use its index."""
     query = sa.select(alarms.c.document).where(sa.or_(alarms.c.state.in_(states), alarms.c.changed_at > since))
@@ -82,6 +78,12 @@ def active_counts(database: Database) -> Counter[tuple[str, str, str, bool]]:
     is_active = alarms.c.state.in_(["unacknowledged", "acknowledged", "shelved", "out_of_service"])
     rows = database.rows(sa.select(*key, sa.func.count()).where(is_active).group_by(*key))
     return Counter({(line, kind, state, is_open): count for line, kind, state, is_open, count in rows})
+
+
+def open_ruptures(database: Database) -> Counter[str]:
+    """Counts them by line."""
+    query = sa.select(alarms.c.line).where(alarms.c.is_open == sa.true(), alarms.c.is_rupture)
+    return Counter(row.line for row in database.rows(query))
 
 
 def instruments_out(database: Database) -> dict[str, set[str]]:

@@ -95,10 +95,7 @@ class AlarmBook:
         announced = Alarm.model_validate_json(row.announced)
         news = life_cycle.news(announced, alarm) if alarm.is_loss else None
         if news or alarm.ended_at:
-            if alarm.ended_at:
-                alarm = life_cycle.unshelved(alarm)
-            elif alarm.shelved_until or life_cycle.has_worsened(announced, alarm):
-                alarm = life_cycle.recalled(alarm)
+            alarm = life_cycle.after_news(announced, alarm)
             _update(connection, alarm, announced=alarm.model_dump_json())
             self._announce(connection, alarm, SERVICE, "ended" if alarm.ended_at else "changed", news or "")
         else:
@@ -127,6 +124,7 @@ def _columns(connection: sa.Connection, alarm: Alarm) -> dict[str, Any]:
         "state": alarm.state,
         "is_open": alarm.ended_at is None,
         "is_acknowledged": alarm.acknowledged_at is not None,
+        "is_rupture": alarm.rupture,
         "raised_at": alarm.raised_at.timestamp(),
         "ended_at": alarm.ended_at.timestamp() if alarm.ended_at else None,
         "change": count_up(connection, "alarms"),

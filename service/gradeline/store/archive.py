@@ -2,7 +2,7 @@
 
 import time
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -10,11 +10,12 @@ import numpy as np
 import sqlalchemy as sa
 
 from gradeline.store.database import Database, upsert
-from gradeline.store.journal import RECEIVED, TIME, WIDTH
+from gradeline.store.journal import FLAGS, HISTORICAL, RECEIVED, TIME, WIDTH
 from gradeline.store.tables import alarms, blocks, counters, journal
 from gradeline_models.arrays import Floats
 from gradeline_models.units import HOUR_S
 
+END_OF_TIME = 2.0**40
 _BLOCKS_A_COMMIT = 200
 _EXPIRED_A_PASS = 5000
 _KEPT_MARGIN_S = 2 * HOUR_S
@@ -49,8 +50,32 @@ def newest(database: Database, tags: Sequence[str]) -> float:
     return database.rows(sa.select(sa.func.max(blocks.c.newest)).where(blocks.c.tag.in_(tags)))[0][0] or 0.0
 
 
-def expire(database: Database, stored_before: float, lines_by_tag: Mapping[str, Sequence[str]]) -> int:
-    """Deletes some old blocks, but marks those around an alarm of their line as kept. Returns how many it handled."""
+def last_block(database: Database, tag: str, before: float = END_OF_TIME) -> tuple[tuple[int, int], Floats] | None:
+    """Finds the block with the last `current` sample before a time. Gives its hour and position, and such samples."""
+    hour = int(before // HOUR_S)
+    while True:
+        latest = sa.select(sa.func.max(blocks.c.hour)).where(blocks.c.tag == tag, blocks.c.hour <= hour)
+        query = blocks.select().where(blocks.c.tag == tag, blocks.c.hour == latest.correlate(None).scalar_subquery())
+        if not (rows := database.rows(query.order_by(blocks.c.position))):
+            return None
+        found = [((row.hour, row.position), current(_unpack(row.samples), before)) for row in rows]
+        if found := [block for block in found if len(block[1])]:
+            return max(found, key=lambda block: block[1][:, TIME].max())
+        hour = rows[0].hour - 1
+
+
+def current(samples: Floats, before: float = END_OF_TIME) -> Floats:
+    """Gives the samples before a time, without the historical ones."""
+    return samples[(samples[:, TIME] < before) & (samples[:, FLAGS] < HISTORICAL)]
+
+
+def expire(
+    database: Database, stored_before: float, lines_by_tag: Mapping[str, Sequence[str]], signals: Collection[str]
+) -> int:
+    """Deletes some old blocks, but marks those around an alarm of their line as kept. Returns how many it handled.
+
+    The block with a signal's last value starts its retention anew, since that value still stands.
+    """
     query = sa.select(blocks.c.tag, blocks.c.hour, blocks.c.position).where(blocks.c.stored_at < stored_before)
     old = database.rows(query.order_by(blocks.c.stored_at).limit(_EXPIRED_A_PASS))
     if not old:
@@ -58,15 +83,22 @@ def expire(database: Database, stored_before: float, lines_by_tag: Mapping[str, 
     kept_hours = _hours_around_alarms(database, min(row.hour for row in old), max(row.hour for row in old))
     kept: list[dict[str, Any]] = []
     dropped: list[dict[str, Any]] = []
+    renewed: list[dict[str, Any]] = []
+    standing = {
+        tag: last[0] for tag in {row.tag for row in old} if tag in signals and (last := last_block(database, tag))
+    }
     for tag, hour, position in old:
         alarmed = kept_hours.get(hour, set())
         # A tag that no line names any more may have belonged to any of them.
         is_kept = alarmed.intersection(lines_by_tag.get(tag, alarmed))
-        (kept if is_kept else dropped).append({"t": tag, "h": hour, "p": position})
+        is_standing = standing.get(tag) == (hour, position)
+        (kept if is_kept else renewed if is_standing else dropped).append({"t": tag, "h": hour, "p": position})
     match = sa.and_(*(column == sa.bindparam(key) for column, key in zip(blocks.primary_key, "thp", strict=True)))
     with database.transaction() as connection:
         if kept:
             connection.execute(blocks.update().where(match).values(stored_at=None), kept)
+        if renewed:
+            connection.execute(blocks.update().where(match).values(stored_at=time.time()), renewed)
         if dropped:
             connection.execute(blocks.delete().where(match), dropped)
     return len(old)

@@ -22,9 +22,10 @@ class Event(BaseModel):
 
 def add(
     connection: sa.Connection, actor: str, action: str, note: str, line: str | None = None, alarm_id: str | None = None
-) -> None:
+) -> int:
+    """Adds an entry, and gives its position."""
     row = {"at": time.time(), "actor": actor, "action": action, "line": line, "alarm_id": alarm_id, "note": note}
-    connection.execute(events.insert(), row)
+    return int(connection.execute(events.insert().returning(events.c.position), row).scalar_one())
 
 
 def newest(database: Database, limit: int | None, before: int | None = None, **equal: str | None) -> list[Event]:

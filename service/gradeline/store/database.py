@@ -68,11 +68,15 @@ def count_up(connection: sa.Connection, name: str, step: int = 1) -> int:
     return int(connection.execute(update.returning(counters.c.value)).scalar_one())
 
 
-def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
+def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]], never_less: str = "") -> None:
+    """Inserts rows or replaces them, but not by one that has less in the column `never_less`."""
     insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
     replaced = {column.name: insert.excluded[column.name] for column in table.columns if not column.primary_key}
+    is_wanted = insert.excluded[never_less] >= table.c[never_less] if never_less else None
     if rows:
-        connection.execute(insert.on_conflict_do_update(index_elements=table.primary_key, set_=replaced), rows)
+        connection.execute(
+            insert.on_conflict_do_update(index_elements=table.primary_key, set_=replaced, where=is_wanted), rows
+        )
 
 
 def describe(error: Exception) -> str:

@@ -12,8 +12,6 @@ from gradeline.store.database import Database
 from gradeline.store.journal import TIME, WIDTH, Entry
 from gradeline_models.arrays import Floats
 
-_END_OF_TIME = 2.0**40
-
 
 class History:
     def __init__(self, database: Database) -> None:
@@ -43,7 +41,7 @@ class History:
         recent = self._recent_of(tag)
         return bool(((recent[:, TIME] == time) & (recent[:, WIDTH] < position)).any())
 
-    def read(self, tags: Sequence[str], start: float, end: float = _END_OF_TIME) -> dict[str, Floats]:
+    def read(self, tags: Sequence[str], start: float, end: float = archive.END_OF_TIME) -> dict[str, Floats]:
         """In time order, from `start` up to but without `end`. Of two samples with one time, the first stands."""
         recent = {tag: self._recent_of(tag)[:, :WIDTH] for tag in tags}  # first: archiving meanwhile then only repeats
         found = {}
@@ -53,6 +51,13 @@ class History:
             is_ordered = (np.diff(samples[:, TIME]) > 0).all()
             found[tag] = samples if is_ordered else samples[np.unique(samples[:, TIME], return_index=True)[1]]
         return found
+
+    def last_before(self, tag: str, time: float) -> Floats:
+        """Gives the last sample before a time that is not historical, however old, as one row or none."""
+        recent = archive.current(self._recent_of(tag)[:, :WIDTH], time)
+        archived = archive.last_block(self._database, tag, time)
+        samples = np.concatenate([archived[1], recent]) if archived else recent
+        return samples[[samples[:, TIME].argmax()]] if len(samples) else samples
 
     def newest(self, tags: Sequence[str]) -> float:
         recent = [float(self._recent_of(tag)[:, TIME].max(initial=0)) for tag in tags]

@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from gradeline.store.database import Database, upsert
-from gradeline.store.tables import alarms, checkpoints, line_views, spells
+from gradeline.store.tables import checkpoints, line_views, spells
 
 
 def checkpoint(database: Database, line: str) -> tuple[float, bytes] | None:
@@ -23,11 +23,6 @@ def oldest_checkpoint(database: Database, names: Iterable[str]) -> float | None:
 
 def save_checkpoint(connection: sa.Connection, line: str, time: float, state: bytes) -> None:
     upsert(connection, checkpoints, [{"line": line, "time": time, "state": state}])
-
-
-def mark_dismissed(connection: sa.Connection, alarm_ids: Sequence[str]) -> None:
-    if alarm_ids:
-        connection.execute(alarms.update().where(alarms.c.id.in_(alarm_ids)).values(to_dismiss=False))
 
 
 def save_spells(connection: sa.Connection, started: Iterable[tuple[str, float]], until: float) -> None:

@@ -41,6 +41,7 @@ alarms = Table(
     Column("state", Text, nullable=False),
     Column("is_open", Boolean, nullable=False),
     Column("is_acknowledged", Boolean, nullable=False),
+    Column("is_rupture", Boolean, nullable=False),
     Column("to_dismiss", Boolean, nullable=False, index=True),  # closed by hand, and its monitor has yet to hear
     Column("raised_at", Double, nullable=False, index=True),
     Column("ended_at", Double),
@@ -94,6 +95,33 @@ checkpoints = Table(
     Column("line", Text, primary_key=True),
     Column("time", Double, nullable=False),
     Column("state", LargeBinary, nullable=False),
+)
+
+closed_losses = Table(  # as each line's checkpoint has them
+    "closed_losses",
+    metadata,
+    Column("line", Text, primary_key=True),
+    Column("closed_m3h", Double),
+    Column("accepted_m3h", Double),
+)
+
+baseline_orders = Table(  # given by hand, and the line's monitor has yet to hear
+    "baseline_orders",
+    metadata,
+    Column("position", BigInteger, primary_key=True, autoincrement=False),  # of its event
+    Column("line", Text, nullable=False),
+    Column("action", Text, nullable=False),
+)
+
+hour_balances = Table(
+    "hour_balances",
+    metadata,
+    Column("line", Text, primary_key=True),
+    Column("start", Double, primary_key=True),
+    *(
+        Column(name, Double, nullable=False)
+        for name in ("metered_s", "in_m3", "out_m3", "packed_m3", "shrunk_m3", "usual_m3")
+    ),
 )
 
 spells = Table(  # when each line was being watched

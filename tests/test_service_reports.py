@@ -5,13 +5,19 @@ import re
 import subprocess
 import time
 
+import numpy as np
 import pytest
 
 from gradeline.alarm import alarm_from
+from gradeline.reports.gradient import measured_heads
+from gradeline.reports.incident import incident_report
 from gradeline.reports.monthly import line_figures
-from gradeline_models.detection.results import Finding
+from gradeline.store import balances
+from gradeline_models.detection.results import Finding, HourBalance
+from gradeline_models.units import GRAVITY
 from tests.support.recordings import START
 from tests.support.servers import GRADELINE
+from tests.support.stations import DENSITY, readings, stations_line
 
 NOTE = "=1+1 <b>«обхід»</b>"
 
@@ -27,14 +33,56 @@ def test_each_hour_counts_once_as_the_worst_that_happened(crude):
     assert [figures.availability[tag] for tag in ("PT-045", "FT-IN")] == pytest.approx([7000 / 90, 8600 / 90])
 
 
+def test_every_instrument_of_a_dead_site_counts_as_unavailable(crude):
+    summary = "PT-000, FT-IN are missing, all at once: check their site or link."
+    alarm = alarm_from(crude, Finding(1, "instrument", 0, summary, ended_at=900, tag="PT-000"))
+    availability = line_figures(crude, [(0, 3600)], [alarm], (0, 3600)).availability
+    assert {tag: percent for tag, percent in availability.items() if percent < 100} == {"PT-000": 75, "FT-IN": 75}
+
+
+def test_the_gradient_line_rises_at_a_station_and_parts_where_the_head_is_unknown():
+    line = stations_line()
+    values = dict(zip(line.tags, readings(line).tolist(), strict=True))
+    km, head = measured_heads(line, values)
+    assert km.tolist() == [0, 20, 40, 40, 60, 80, 80, 100, 120]
+    assert np.diff(head)[[2, 5]] * DENSITY * GRAVITY == pytest.approx([2.2e6, 2.0e6])
+    del values["PT-080-D"]
+    km, _ = measured_heads(line, values | {"ZT-060": 0.0})
+    np.testing.assert_array_equal(km, [0, 20, 40, 40, 60, np.nan, 80, np.nan, 100, 120])
+
+
+def test_the_incident_report_of_a_whole_pipeline():
+    line, times = stations_line(), START + np.arange(-600.0, 600, 5)
+    values = np.where(times[:, None] < START, readings(line), readings(line, outflow=0.2, leak_km=70))
+    values[times > START + 60, line.tags.index("RUN-040")] = 0
+    trends = {item.tag: (times, item.from_si(values[:, column])) for column, item in enumerate(line.instruments)}
+    finding = Finding(1, "leak", START + 20, "", onset_at=START, rupture=True, methods=("rupture", "volume balance"))
+    page = incident_report(line, alarm_from(line, finding), trends, [])
+    for words in ("PS-40", "PS-80", "Before, at 15:05:40", "After, at 15:12:00", "Change, m", "<dd>Rupture <span"):
+        assert words in page
+    assert "Rupture, volume balance" in page and "RUN-040 at km 40, pumps running" in page and "ZT-060" not in page
+
+
+def test_the_monthly_report_has_its_own_months_over_and_short(start):
+    worker = start()
+    hours = [HourBalance(1_748_728_800 + 3600 * n, 3600, 400, 390, 1, 2, 4) for n in range(3)]  # 31 May, 22:00
+    with worker.runtime.database.transaction() as connection:
+        balances.save(connection, "crude", hours)
+    page = worker.api.get("/api/v1/reports/monthly", params={"month": "2025-05"}).text
+    row = re.search(r"Over and short.*?<tr><td>crude</td>(.*?)</tr>", page, re.DOTALL)[1]
+    assert re.findall(r">([\d.]+)<", row) == ["2.0", "800", "780", "20.0", "2.50", "14.0", "6.0", "0.75"]
+
+
 def test_the_monthly_report_counts_verdicts(start, database):
     worker = start(database)
     for number, verdict in enumerate(["false", "false", "confirmed"]):
-        worker.post(f"{worker.record(number, raised_at=time.time())}/close", verdict=verdict, note=NOTE)
-    worker.record(3, raised_at=time.time())
+        alarm = worker.record(number, raised_at=time.time(), disproved=verdict == "false")
+        worker.post(f"{alarm}/close", verdict=verdict, note=NOTE)
+    worker.record(3, raised_at=time.time(), rupture=True)
     page = worker.api.get("/api/v1/reports/monthly", params={"month": time.strftime("%Y-%m", time.gmtime())}).text
-    row = re.search(r"<tr><td>leak</td>(.*?)</tr>", page, re.DOTALL)[1]
-    assert re.findall(r">(\d+)<", row) == ["4", "1", "0", "2", "1", "1"]
+    for kind, counts in {"leak": "410211", "rupture": "100011", "disproved": "200200"}.items():
+        row = re.search(rf"<tr><td>{kind}</td>(.*?)</tr>", page, re.DOTALL)[1]
+        assert re.findall(r">(\d+)<", row) == list(counts)
     assert "&lt;b&gt;«обхід»" in page
 
 
@@ -45,6 +93,8 @@ def test_exports_and_the_incident_report(start, leak_frames, examples, tmp_path)
     worker.post(f"alarms/{alarm['id']}/acknowledge", note=NOTE)
     (row,) = csv.DictReader(io.StringIO(worker.api.get("/api/v1/exports/alarms.csv").content.decode("utf-8-sig")))
     assert (row["id"], row["note"], float(row["km"])) == (alarm["id"], f"'{NOTE}", alarm["km"])
+    assert list(row)[-5:] == ["verdict", "state", "rupture", "methods", "disproved"]
+    assert row["methods"].split(", ") == alarm["methods"]
 
     report = worker.api.get(f"/api/v1/alarms/{alarm['id']}/report", params={"timezone": "Asia/Baku"}).text
     assert "<svg" in report and "&lt;b&gt;«обхід»" in report and "Asia/Baku" in report

@@ -17,7 +17,8 @@ from gradeline_models.line import Line
 _BOM = "\ufeff"  # without it, Excel takes UTF-8 for a legacy code page
 _ALARMS_A_PIECE = 500
 _PIECE_S = 3 * 3600
-_ALARM_COLUMNS = [*(name for name in Alarm.model_fields if name != "evidence"), "state"]
+_LAST_COLUMNS = ("state", "rupture", "methods", "disproved")  # spreadsheets refer to the others by position
+_ALARM_COLUMNS = [*(name for name in Alarm.model_fields if name not in ("evidence", *_LAST_COLUMNS)), *_LAST_COLUMNS]
 
 
 def alarms_csv(database: Database, line: str | None, period: tuple[float | None, float | None]) -> Iterator[str]:
@@ -25,6 +26,7 @@ def alarms_csv(database: Database, line: str | None, period: tuple[float | None,
     before = None
     while rows := alarm_queries.newest(database, _ALARMS_A_PIECE, before, period=period, line=line):
         alarms = [Alarm.model_validate_json(row.document).model_dump(mode="json") for row in rows]
+        alarms = [alarm | {"methods": ", ".join(alarm["methods"])} for alarm in alarms]
         yield _text([alarm[column] for column in _ALARM_COLUMNS] for alarm in alarms)
         before = rows[-1].position
 

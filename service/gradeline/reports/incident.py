@@ -4,14 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 
+import numpy as np
 from markupsafe import Markup
 
 from gradeline.alarm import Alarm
+from gradeline.reports.gradient import Readings, gradient_plot
 from gradeline.reports.pages import render
-from gradeline.reports.plots import profile_plot, trend_plot
+from gradeline.reports.plots import Trend, trend_plot
 from gradeline_models.arrays import Floats
 from gradeline_models.consequences.outflow import enclosing_valves
 from gradeline_models.line import Line, Valve
+
+_BEFORE_S = 60.0  # an estimated onset may be this late
+_AFTER_S = 300.0  # the waves have passed, and the line has seldom been stopped yet
+_MEDIAN_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,7 @@ class Incident:
     timeline: list[tuple[datetime, str, str]]
     upstream: Valve | None  # the nearest valves outside the whole interval
     downstream: Valve | None
-    profile: Markup | None
+    gradient: Markup | None
     trends: Markup | None
 
 
@@ -40,9 +46,34 @@ def describe_incident(
         alarm,
         sorted(timeline, key=lambda entry: entry[0]),
         *valves,
-        None if alarm.km is None else profile_plot(line, [alarm]),
+        gradient_plot(line, [alarm], _around(line, alarm, trends, zone))
+        if alarm.is_loss or alarm.km is not None
+        else None,
         trend_plot(line, trends, [alarm.raised_at.timestamp()], onsets, zone),
     )
+
+
+def _around(line: Line, alarm: Alarm, trends: Mapping[str, Trend], zone: tzinfo) -> list[Readings]:
+    """The readings before the onset and after the alarm."""
+    onset, raised = (alarm.onset_at or alarm.raised_at).timestamp(), alarm.raised_at.timestamp()
+    newest = max((float(times.max()) for times, _ in trends.values() if len(times)), default=raised)
+    after = min(raised + _AFTER_S, newest, alarm.ended_at.timestamp() if alarm.ended_at else newest)
+    return [
+        Readings(f"{name}, at {datetime.fromtimestamp(time, zone):%H:%M:%S}", _medians(line, trends, time))
+        for name, time in (("Before", onset - _BEFORE_S), ("After", after))
+    ]
+
+
+def _medians(line: Line, trends: Mapping[str, Trend], end: float) -> dict[str, float]:
+    """Over the last minute, in SI units. A tag that is reported only as it changes keeps its last value."""
+    medians = {}
+    for item in line.instruments:
+        times, values = trends.get(item.tag, (np.zeros(0), np.zeros(0)))
+        first, last = np.searchsorted(times, [end - _MEDIAN_S, end], "right")
+        recent = values[max(first - 1, 0) : last]
+        if np.isfinite(recent).any():
+            medians[item.tag] = item.to_si(float(np.nanmedian(recent)))
+    return medians
 
 
 def incident_report(

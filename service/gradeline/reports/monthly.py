@@ -1,22 +1,25 @@
 """How the leak detection programme did in a month, in the spirit of API RP 1175."""
 
+import re
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from statistics import median
 from typing import get_args
 
 from gradeline.alarm import Alarm
+from gradeline.over_short import total
 from gradeline.reports.pages import render
-from gradeline.store import alarm_queries, lines
+from gradeline.store import alarm_queries, balances, lines
 from gradeline.store.database import Database
 from gradeline_models.detection.results import Kind
 from gradeline_models.line import Line
 from gradeline_models.units import HOUR_S
 
 Span = tuple[float, float]
+_MOST_HOURS = 32 * 24
 _SPELL_LAG_S = 90.0  # a running watch is written down once a minute
 
 
@@ -40,7 +43,7 @@ class LineFigures:
     availability: dict[str, float]  # by tag, in percent of the time that the line was watched
 
 
-def monthly_report(database: Database, described: Iterable[Line], year: int, month: int, zone: tzinfo) -> str:
+def monthly_report(database: Database, described: Collection[Line], year: int, month: int, zone: tzinfo) -> str:
     start = datetime(year, month, 1, tzinfo=zone).timestamp()
     end = min(datetime(year + month // 12, month % 12 + 1, 1, tzinfo=zone).timestamp(), max(time.time(), start))
     alarms = alarm_queries.during(database, start, end)
@@ -53,13 +56,19 @@ def monthly_report(database: Database, described: Iterable[Line], year: int, mon
         spells[name].append((since, end if time.time() - until < _SPELL_LAG_S else until))
     for alarm in alarms:
         of_line[alarm.line].append(alarm)
+    groups = {kind: [alarm for alarm in raised if alarm.kind == kind] for kind in get_args(Kind)}
+    groups["rupture"] = [alarm for alarm in raised if alarm.rupture]
+    groups["disproved"] = [alarm for alarm in raised if alarm.disproved]
     return render(
         "monthly.html",
         month=f"{year}-{month:02}",
         period=(start, end),
         zone=zone,
-        kinds=[_kind_figures(kind, [a for a in raised if a.kind == kind], waited_s) for kind in get_args(Kind)],
+        kinds=[_kind_figures(name, group, waited_s) for name, group in groups.items()],
         lines=[line_figures(line, spells[line.name], of_line[line.name], (start, end)) for line in described],
+        over_short={
+            line.name: total(line, balances.between(database, line.name, start, end, _MOST_HOURS)) for line in described
+        },
         losses=[alarm for alarm in raised if alarm.is_loss],
     )
 
@@ -75,7 +84,7 @@ def line_figures(line: Line, spells: Sequence[Span], alarms: Sequence[Alarm], mo
         return [
             ((alarm.onset_at or alarm.raised_at).timestamp(), alarm.ended_at.timestamp() if alarm.ended_at else end)
             for alarm in alarms
-            if alarm.kind in kinds and tag in (None, alarm.tag)
+            if alarm.kind in kinds and (tag is None or _is_about(alarm, tag))
         ]
 
     edges = [start, *(edge for span in _merged(spells, start, end) for edge in span), end]
@@ -92,6 +101,11 @@ def line_figures(line: Line, spells: Sequence[Span], alarms: Sequence[Alarm], mo
             for tag in (line.tags if watched else ())
         },
     )
+
+
+def _is_about(alarm: Alarm, tag: str) -> bool:
+    """Instruments that fail together share one alarm, and only its summary lists more than the first."""
+    return tag == alarm.tag or re.search(rf"(^|, ){re.escape(tag)}(, | and \d+ more | are )", alarm.summary) is not None
 
 
 def _kind_figures(kind: str, alarms: Sequence[Alarm], waited_s: dict[str, float]) -> KindFigures:

@@ -5,6 +5,8 @@ from datetime import UTC, datetime, tzinfo
 from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
 
+from gradeline.alarm import Alarm
+
 _NOTHING = "–"
 
 
@@ -30,6 +32,10 @@ def _duration(seconds: float | None) -> str:
     return f"{seconds:.0f} s"
 
 
+def _kind(alarm: Alarm) -> str:
+    return ("rupture" if alarm.rupture else alarm.kind) + ", disproved" * alarm.disproved
+
+
 _TEMPLATES = Environment(
     loader=PackageLoader("gradeline.reports"),
     autoescape=True,
@@ -37,7 +43,7 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(when=_when, number=_number, duration=_duration)
+_TEMPLATES.filters.update(when=_when, number=_number, duration=_duration, kind=_kind)
 
 
 def render(template: str, **values: object) -> str:

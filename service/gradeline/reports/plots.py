@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from gradeline.alarm import Alarm
 from gradeline.trends import thinned
 from gradeline_models.arrays import Floats
-from gradeline_models.line import Line
+from gradeline_models.line import Instrument, Line
 
 INK, FAINT, ALARM = "#30363d", "#c9ced4", "#b3261e"
 Trend = tuple[Floats, Floats]
@@ -36,6 +35,9 @@ _STYLE: Any = {
     "axes.xmargin": 0,
     "lines.linewidth": 0.9,
 }
+_SIGNAL_UNITS = {"state": "", "count": ", pumps running"}
+_STATE_WORDS = {"valve": ("shut", "open"), "relief": ("shut", "relieving"), "pig": ("no pig", "pig")}
+_SIGNAL_JITTER = 0.02  # of a valve's travel, in SI units
 _DRAWING = threading.Lock()  # matplotlib's style is global
 
 
@@ -78,14 +80,22 @@ def days(times: Any) -> Any:
     return np.asarray(times) / _DAY_S
 
 
+def _is_worth_a_strip(item: Instrument, values: Floats) -> bool:
+    """A whole pipeline has dozens of signals, and only those that changed tell anything."""
+    good = values[np.isfinite(values)]
+    return len(good) > 0 and (not item.is_signal or float(np.ptp(item.to_si(good))) > _SIGNAL_JITTER)
+
+
 def trend_plot(
     line: Line, trends: Mapping[str, Trend], raised: Sequence[float], onsets: Sequence[float], zone: tzinfo
 ) -> Markup | None:
     """A strip for each instrument on its own scale, since a leak's step is tiny beside their differences."""
-    shown = [item for item in line.instruments if item.tag in trends and np.isfinite(trends[item.tag][1]).any()]
+    shown = [item for item in line.instruments if item.tag in trends and _is_worth_a_strip(item, trends[item.tag][1])]
     if not shown:
         return None
-    shown.sort(key=lambda item: (item.quantity != "flow", item.quantity != "pressure", item.quantity, item.km))
+    shown.sort(
+        key=lambda item: (item.is_signal, item.quantity != "flow", item.quantity != "pressure", item.quantity, item.km)
+    )
     start = min(float(trends[item.tag][0].min()) for item in shown)
     end = max(float(trends[item.tag][0].max()) for item in shown)
     columns = min(len(shown), 2 if len(shown) <= 12 else 3)
@@ -97,42 +107,15 @@ def trend_plot(
             times, values = trends[item.tag]
             if len(times) > 3 * _BINS:
                 times, values = outline([np.column_stack([times, values])], start, end)
-            axes.plot(days(times), values, color=INK, linewidth=0.6, marker="." if len(times) < 60 else "")
+            marker, steps = "." if len(times) < 60 else "", "steps-post" if item.is_signal else "default"
+            axes.plot(days(times), values, color=INK, linewidth=0.6, marker=marker, drawstyle=steps)
             for marks, colour, style in ((onsets, INK, ":"), (raised, ALARM, "-")):
                 axes.vlines(days(marks), 0, 1, colour, style, transform=axes.get_xaxis_transform())
-            axes.set_title(f"{item.tag} at km {item.km:g}, {item.unit}")
-            axes.locator_params(axis="y", nbins=3)
+            axes.set_title(f"{item.tag} at km {item.km:g}{_SIGNAL_UNITS.get(item.unit, f', {item.unit}')}")
+            axes.locator_params(axis="y", nbins=3, integer=item.unit in _SIGNAL_UNITS)
+            if item.unit == "state":
+                axes.set_yticks([0, 1], _STATE_WORDS[item.kind])
             time_axis(axes, start, end, zone)
             axes.tick_params(labelbottom=index >= len(shown) - columns)
 
     return plot("Readings of each instrument over time", 0.3 + 1.05 * rows, draw)
-
-
-def profile_plot(line: Line, alarms: Sequence[Alarm]) -> Markup:
-    """The line from the side, with its gauges, its block valves and where each loss is placed."""
-    x = np.linspace(0, line.length_m, 2 * _BINS)
-    km, height = line.km_at(x), line.elevation_at(x)
-
-    def draw(figure: Any) -> None:
-        axes = figure.add_subplot(xlabel="km", ylabel="Elevation, m")
-        relief = max(float(np.ptp(height)), 10.0)
-        floor = height.min() - 0.2 * relief
-        axes.fill_between(km, floor, height, color="#eceef0")
-        axes.plot(km, height, color=INK)
-        gauges = [item.km for item in line.instruments if item.kind == "pressure"]
-        for name, places, marker in (("Gauge", gauges, "o"), ("Block valve", [v.km for v in line.valves], "s")):
-            if places:
-                style = {"color": INK, "markerfacecolor": "white" if marker == "o" else INK, "markersize": 5}
-                axes.plot(places, np.interp(places, km, height), marker, label=name, clip_on=False, **style)
-        label = "Loss, with its 90 % interval"
-        for alarm in alarms:
-            if alarm.km is not None:
-                axes.axvspan(alarm.km_low, alarm.km_high, color=ALARM, alpha=0.18, linewidth=0)
-                above = np.interp(alarm.km, km, height) + 0.12 * relief
-                axes.plot(alarm.km, above, "v", color=ALARM, markersize=8, label=label, clip_on=False)
-                label = ""
-        axes.set(xlim=(km[0], km[-1]), ylim=(floor, height.max() + 0.3 * relief))
-        if axes.get_legend_handles_labels()[0]:
-            figure.legend(loc="outside upper right", ncols=3, frameon=False)
-
-    return plot("Elevation profile of the line", 2.2, draw)

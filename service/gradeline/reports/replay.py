@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ from markupsafe import Markup
 
 from gradeline.alarm import Alarm
 from gradeline.replay import Replay
+from gradeline.reports.gradient import Readings, gradient_plot
 from gradeline.reports.incident import Incident, describe_incident
 from gradeline.reports.pages import render
-from gradeline.reports.plots import INK, Trend, days, outline, plot, profile_plot, time_axis, trend_plot
+from gradeline.reports.plots import INK, Trend, days, outline, plot, time_axis, trend_plot
 from gradeline_adapters.recordings import Recording
 from gradeline_models.arrays import Floats
 from gradeline_models.detection.results import Status
@@ -45,7 +46,7 @@ def replay_report(line: Line, recording: Recording, result: Replay, files: Seque
         states=result.watched.seconds_in,
         sensitivity={within_s: np.nanpercentile(sizes, [50, 90]) for within_s, (_, sizes) in sensitivity.items()},
         sensitivity_plot=_sensitivity_plot(sensitivity, recording, zone),
-        profile=profile_plot(line, real),
+        gradient=gradient_plot(line, real, _last_steady(result.watched.statuses, real, zone)),
         trends=trend_plot(line, trends, [alarm.raised_at.timestamp() for alarm in real], [], zone),
         instruments=zip(line.instruments, recording.summaries, result.watched.statuses[-1].instruments, strict=True),
         faults=Counter(alarm.tag for alarm in others),
@@ -54,6 +55,18 @@ def replay_report(line: Line, recording: Recording, result: Replay, files: Seque
             for alarm in [*real, *simulated][:_MOST_INCIDENTS]
         },
     )
+
+
+def _last_steady(statuses: Sequence[Status], losses: Sequence[Alarm], zone: tzinfo) -> list[Readings]:
+    """The healthy readings of the last steady moment before any loss, if there was one."""
+    until = min(((alarm.onset_at or alarm.raised_at).timestamp() for alarm in losses), default=np.inf)
+    for status in reversed(statuses):
+        if status.state == "steady" and status.time and status.time < until:
+            good = {
+                each.tag: each.value for each in status.instruments if each.state == "good" and each.value is not None
+            }
+            return [Readings(f"Measured at {datetime.fromtimestamp(status.time, zone):%Y-%m-%d %H:%M}", good)]
+    return []
 
 
 def _trends(line: Line, recording: Recording, start: float, end: float, leak: Injection | None) -> dict[str, Trend]:

@@ -6,13 +6,17 @@ from contextlib import ExitStack
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from gradeline.settings import Holder
-from gradeline.store import tokens
+from gradeline.store import balances, tokens
+from gradeline_adapters.line_file import load_line
+from gradeline_models.detection.results import Evidence, HourBalance
 from gradeline_models.units import UNITS
 from tests.support.console import Site, chromium, tab
+from tests.support.recordings import START, record
 from tests.support.servers import receiver, wait_for
 
 expect.set_options(timeout=30_000)
@@ -42,14 +46,22 @@ def leaking(start, leak_frames):
     """Makes a worker whose line sprang a leak five minutes ago; gives it and the alarm."""
 
     def leaking(**settings):
-        worker, frames = start(**settings), leak_frames[:600]
-        shift = round(time.time() - frames[-1][0])
-        worker.feed([(moment + shift, values) for moment, values in frames])
-        worker.turn()
+        worker = start(**settings)
+        feed_until_now(worker, leak_frames[:600])
         (alarm,) = worker.items("alarms", kind="leak")
         return worker, alarm
 
     return leaking
+
+
+def feed_until_now(worker, frames):
+    shift = round(time.time() - frames[-1][0])
+    worker.feed([(moment + shift, values) for moment, values in frames])
+    worker.turn()
+
+
+def row(page, table, name):
+    return region(page, table).get_by_role("row").filter(has=page.get_by_role("cell", name=name, exact=True))
 
 
 def button(page, name):
@@ -85,7 +97,8 @@ def test_from_the_overview_to_an_acknowledged_leak(leaking, visit):
     worker, alarm = leaking()
     page = visit(worker)
     expect(page).to_have_title("(1) Leak · Gradeline")
-    expect(region(page, "Is it real?")).to_contain_text("4 of 4 signs agree")
+    for sign in ("Transient model found it", "Rupture test watches, but needs", "Static test cannot see"):
+        expect(region(page, "Is it real?")).to_contain_text(sign)
     page.get_by_role("link", name="Open the alarm").click()
     expect(region(page, "Evidence")).to_contain_text(alarm["evidence"][0]["says"])
     expect(region(page, "Where?")).to_contain_text(re.compile(rf"km\s{alarm['km']:.1f}.*BV-014.*BV-029", re.S))
@@ -102,9 +115,109 @@ def test_from_the_overview_to_an_acknowledged_leak(leaking, visit):
 
 def test_valves_shut_in_the_whole_interval_and_doubts_are_shown(leaking, visit):
     worker, _ = leaking()
-    page = visit(worker, page_of(worker.record(99, x_m=28e3, x_low_m=15e3, x_high_m=33e3, rate_m3s=0.1)))
+    place = {"x_m": 28e3, "x_low_m": 15e3, "x_high_m": 33e3}
+    page = visit(worker, page_of(worker.record(99, **place, rate_m3s=0.1, methods=("gradient line",))))
     expect(region(page, "Where?")).to_contain_text(re.compile(r"BV-014.*BV-045", re.S))
-    expect(region(page, "Is it real?")).to_contain_text(re.compile(r"2 of 4.*Treat it as real", re.S))
+    signs = (
+        "1 method found it.*Gradient line found it.*Transient model watches, and has not found it"
+        ".*imbalance does not show it.*no one place.*Treat it as real"
+    )
+    expect(region(page, "Is it real?")).to_contain_text(re.compile(signs, re.S))
+
+
+def test_a_rupture_leads_and_cannot_be_shelved_and_a_disproved_loss_comes_last(start, visit):
+    worker = start()
+    rupture = worker.record(1, rupture=True, methods=("rupture", "volume balance"))
+    worker.record(2, raised_at=START + 60)
+    ending = Evidence("end", "15.9 m³ lie between km 16.1 and 32.2.")
+    worker.record(3, raised_at=START + 120, ended_at=START + 600, disproved=True, evidence=(ending,))
+    page = visit(worker)
+    expect(page).to_have_title("(3) Rupture · Gradeline")
+    worker.post(f"{rupture}/acknowledge")
+    rows = region(page, "Standing alarms").locator("tbody tr")
+    expect(rows).to_contain_text([re.compile(words, re.S) for words in ("Rupture.*Ack", "Leak.*Unack", "Disproved")])
+    page.get_by_role("link", name="Open the alarm").click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Rupture on crude")
+    expect(region(page, "Is it real?")).to_contain_text("2 methods agree")
+    expect(page.get_by_role("button", name=re.compile("Shelve|Close"))).to_have_text(["Close…"])
+
+    page.go_back()
+    rows.last.get_by_role("link", name="Leak").click()
+    button(page, "Settings").click()
+    for name, value in {"distance": "mi", "volume": "bbl"}.items():
+        page.locator(f"select[name={name}]").select_option(value)
+    button(page, "Save").click()
+    expect(region(page, "Is it real?")).to_contain_text("Disproved")
+    expect(region(page, "Is it real?")).to_contain_text("100 bbl lie between mile 10.0 and 20.0.")
+
+
+def test_a_whole_pipeline_shows_its_stations_signals_methods_and_over_and_short(start, examples, visit):
+    line = load_line(examples / "three-stations.toml")
+    times, values = record(line, 900, seed=1)
+    values[:, line.tags.index("ZT-188")] = 0.0
+    values[-40:, line.tags.index("PT-072-D")] = np.nan
+    worker = start(lines=[line])
+    feed_until_now(worker, list(zip(times.tolist(), values, strict=True)))
+    page = visit(worker, "line/three-stations")
+    chart = region(page, "Gradient line")
+    expect(chart.locator("circle.gauge")).to_have_count(2 * 11)  # head and deviation
+    for label in ("Ridge", "Ford", "BV-188: shut", "PT-072-D: missing", "PT-139-S", "PT-139-D"):
+        expect(chart.locator("text", has_text=label)).to_have_count(1)
+    pieces = chart.locator("path.measured").first.get_attribute("d").split("M")[1:]
+    _, middle, _ = ([[float(n) for n in point.split()] for point in piece.split("L")] for piece in pieces)
+    suction, discharge = middle[2:4]
+    assert suction[0] == discharge[0] and suction[1] > discharge[1]  # pixels count downwards
+
+    for tag, words in {"ZT-188": "Shut", "ZT-023": "Open", "PUMPS-072": "2 running", "PIG-000": "No pig"}.items():
+        expect(row(page, "Signals", tag)).to_contain_text(words)
+    expect(row(page, "Instruments", "PT-139-S")).to_contain_text("Suction")
+    expect(region(page, "Trends")).to_contain_text(re.compile("Pressure from Ridge to Ford, kPa.*PT-139-S.*Ford to"))
+    expect(region(page, "Trends")).not_to_contain_text("ZT-")
+    expect(row(page, "Methods", "Rupture test")).to_contain_text(re.compile(r"Watching.*m³/h in", re.S))
+    expect(row(page, "Methods", "Static test")).to_contain_text(re.compile("Waiting.*shut in", re.S))
+
+
+def test_over_and_short_by_hour_day_and_month(start, visit):
+    worker = start()
+    hours = [HourBalance(1_780_264_800 + 3600 * n, 3600, 1000, 990, 1, 2, 4) for n in range(3)]  # 31 May, 22:00
+    with worker.runtime.database.transaction() as connection:
+        balances.save(connection, "crude", hours)
+    page = visit(worker, "line/crude")
+    newest = region(page, "Over and short").locator("tbody tr").first.get_by_role("cell")
+    figures = ["1 h", "1000.0", "990.0", "+10.0", "+1.00 %", "+7.0", "+3.0", "+0.30 %"]
+    expect(newest).to_have_text(["2026-06-01 00:00", *figures])
+    for period, name in (("Day", "2026-05-31"), ("Month", "2026-05")):
+        button(page, period).click()
+        expect(row(page, "Over and short", name)).to_contain_text(re.compile(r"2000\.0.*\+20\.0.*\+6\.0", re.S))
+
+
+def test_a_closed_loss_stays_in_sight_until_it_is_accepted_and_that_can_be_undone(leaking, visit):
+    worker, alarm = leaking()
+    worker.post(f"alarms/{alarm['id']}/close", verdict="false")
+    worker.turn(later_s=2)
+    page = visit(worker)
+    expect(page.get_by_role("banner")).to_contain_text("Closed loss")
+    expect(region(page, "Lines")).to_contain_text(re.compile("1 of 1 abnormal.*Closed loss", re.S))
+    region(page, "Lines").get_by_role("link", name="crude").click()
+
+    def confirm(verb, warning):
+        button(page, f"{verb}…").click()
+        expect(page.get_by_role("dialog")).to_contain_text(warning)
+        expect(page.get_by_label("Reason")).to_have_attribute("required", "")
+        page.get_by_label("Reason").fill("meter proved")
+        button(page, verb).click()
+        expect(page.get_by_role("dialog")).to_have_count(0)
+        worker.turn(later_s=2)
+
+    confirm("Accept as baseline", "it will go on escaping")
+    expect(region(page, "Accepted loss")).to_be_visible()
+    page.get_by_role("link", name="Overview").click()
+    expect(region(page, "Lines")).to_contain_text("Accepted loss")
+    expect(page.locator("body")).not_to_contain_text("Closed loss")
+    page.go_back()
+    confirm("Undo acceptance", "calls again")
+    expect(region(page, "Closed loss")).to_be_visible()
+    assert [event["action"] for event in worker.items("audit")[:2]] == ["baseline_revoked", "baseline_accepted"]
 
 
 def test_sign_in_and_roles(start, visit):
@@ -149,7 +262,7 @@ def test_shelve_and_close(start, visit):
     button(page, "Unshelve").click()
     expect(page.get_by_role("heading", level=1)).to_contain_text("Unacknowledged")
     button(page, "Close…").click()
-    page.get_by_role("radio", name="present state becomes its leak-free baseline").check()
+    page.get_by_role("radio", name="It is still followed, and calls again after five minutes").check()
     button(page, "Close alarm").click()
     expect(page.get_by_role("heading", level=1)).to_contain_text("Closed: false alarm")
     assert worker.get(alarm)["verdict"] == "false"
@@ -259,10 +372,11 @@ def test_500_lines_come_abnormal_first_and_can_be_filtered(start, crude, visit):
     fresh = {"state": "steady", "heard_at": time.time() + 600, "sensitivity": []}
     lines = [fresh | {"name": f"line {n}"} for n in range(500)]
     lines[77]["state"], lines[300]["heard_at"] = "blind", time.time() - 600
+    lines[450]["closed_loss_m3h"], lines[451]["accepted_loss_m3h"] = 12.0, 12.0
     page.route(re.compile(r"/api/v1/lines(\?|$)"), lambda route: route.fulfill(json={"items": lines}))
     names = region(page, "Lines").locator("td:first-child")
     expect(names).to_have_count(500)
-    assert names.all_inner_texts()[:5] == ["line 77", "line 400", "line 300", "line 0", "line 1"]
+    assert names.all_inner_texts()[:6] == ["line 450", "line 77", "line 400", "line 300", "line 0", "line 1"]
     page.keyboard.press("/")
     page.keyboard.type("LINE 49")
     expect(names).to_have_count(11)

@@ -35,7 +35,6 @@ export const UNITS = {
 
 export const spelled = (unit) => unit.replace("deg", "°").replace("2", "²").replace("3", "³");
 export const unitOf = (quantity) => spelled(preferences[quantity]);
-export const quantityOf = ({ kind }) => (["offtake", "injection"].includes(kind) ? "flow" : kind);
 
 /** From the API's unit, or from an instrument's own. */
 export function converted(quantity, value, from) {
@@ -62,8 +61,6 @@ export function amount(quantity, value, digits = 3, from = undefined) {
   return value == null ? "–" : `${figure(converted(quantity, value, from), digits)}\u00a0${unitOf(quantity)}`;
 }
 
-export const reading = (instrument) => amount(quantityOf(instrument), instrument.value, 4, instrument.unit);
-
 const isMetric = () => preferences.height === "m";
 
 export const chainage = (km) => fixed(converted("distance", km), 1);
@@ -75,10 +72,15 @@ export const area = (m2) => (isMetric() ? `${figure(m2, 2)}\u00a0m²` : `${figur
 export function inUserUnits(sentence) {
   const swap = (quantity, unit, write) => (match, number) => (preferences[quantity] === unit ? match : write(+number));
   return sentence
+    .replace(/(?<=\bbetween km -?[\d.]+ and )(-?\d+(?:\.\d+)?)/g, swap("distance", "km", chainage))
     .replace(/\bkm (-?\d+(?:\.\d+)?)/g, swap("distance", "km", place))
     .replace(
       /(\d+(?:\.\d+)?(?:e[+-]\d+)?) m³\/h/g,
       swap("flow", "m3/h", (rate) => amount("flow", rate)),
+    )
+    .replace(
+      /(\d+(?:\.\d+)?) m³(?!\/)/g,
+      swap("volume", "m3", (volume) => amount("volume", volume)),
     )
     .replace(
       /(\d+(?:\.\d+)?) kPa/g,

@@ -22,8 +22,10 @@ export const STATES = {
 export const VERDICTS = { confirmed: "Confirmed", test: "Test", false: "False alarm" };
 
 export const isLoss = (alarm) => alarm.kind === "leak" || alarm.kind === "tap";
+export const nameOf = (alarm) => (alarm.rupture ? "Rupture" : KINDS[alarm.kind].name);
 export const needsAnswer = (alarm) => alarm.state === "unacknowledged" || alarm.state === "returned";
 
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const termInWords = (term) => capitalised(term.replaceAll("_", " "));
+export const methodName = (name) => (name === "rupture" ? "Rupture test" : capitalised(name));
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;

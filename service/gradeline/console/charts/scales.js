@@ -24,17 +24,17 @@ export function pathThrough(kms, values, x, y) {
   return values.map((value, index) => (value == null ? "" : step(value, index))).join("");
 }
 
-/** Gives each of `{pixel, label}` the `labelAt` that keeps it inside the drawing, or null if it has no room. */
-export function labelled(items, width) {
-  let taken = -Infinity;
-  return items
-    .slice()
-    .sort((a, b) => a.pixel - b.pixel)
-    .map((item) => {
-      const half = 3.8 * item.label.length + 3;
-      const labelAt = Math.min(Math.max(item.pixel, half), width - half);
-      if (labelAt - half < taken) return { ...item, labelAt: null };
-      taken = labelAt + half;
-      return { ...item, labelAt };
-    });
+/**
+ * Gives each of `{pixel, label}` the `labelAt` that keeps it inside the drawing, and the first of `rows` with room.
+ * Earlier items come first; `labelAt` is null for one that finds no room.
+ */
+export function labelled(items, width, rows) {
+  const taken = Array.from({ length: rows }, () => []);
+  return items.map((item) => {
+    const half = 3.8 * item.label.length + 3;
+    const labelAt = Math.min(Math.max(item.pixel, half), width - half);
+    const row = taken.findIndex((spans) => spans.every(([from, to]) => to <= labelAt - half || labelAt + half <= from));
+    taken[row]?.push([labelAt - half, labelAt + half]);
+    return { ...item, labelAt: row < 0 ? null : labelAt, row };
+  });
 }

@@ -3,7 +3,7 @@
 import { preferences } from "../preferences.js";
 import { day, dayAndTime, seconds, timeOfDay } from "../times.js";
 import { converted, figure, fixed, unitOf } from "../units.js";
-import { isLoss, KINDS } from "../words.js";
+import { isLoss, nameOf } from "../words.js";
 
 // Cool and muted, so that none is taken for an alarm; the dashes tell them apart without colour.
 const STROKES = ["#1d242b", "#2f6ea5", "#6b7785", "#2a8580", "#7565a8"];
@@ -60,8 +60,8 @@ class TrendChart extends HTMLElement {
   }
 
   set trend(trend) {
-    const { title, quantity, isChange, series } = (this.#trend = trend);
-    const heading = `${title}${isChange ? " change" : ""}, ${unitOf(quantity)}`;
+    const { title, section, quantity, isChange, series } = (this.#trend = trend);
+    const heading = `${title}${isChange ? " change" : ""}${section ? ` ${section}` : ""}, ${unitOf(quantity)}`;
     const look = JSON.stringify([heading, preferences.zone, series.map(({ name }) => name)]);
     if (look === this.#drawn.look && series === this.#drawn.series) return;
     this.#rows = series.map((one) => rowsOf(one, trend));
@@ -149,7 +149,7 @@ class TrendChart extends HTMLElement {
       ctx.fillStyle = isLoss(alarm) ? "#c01818" : "#4d5660";
       ctx.fillRect(x, bbox.top, scaled(1.5), bbox.height);
       if (this.#trend.title === "Balance")
-        ctx.fillText(`${KINDS[alarm.kind].name} began`, x - scaled(5), bbox.top + scaled(3));
+        ctx.fillText(`${nameOf(alarm)} began`, x - scaled(5), bbox.top + scaled(3));
     }
     ctx.restore();
   }

@@ -1,9 +1,11 @@
 // One alarm: the answers first, then the evidence for them.
 
 import { alarmRoute, get } from "../api.js";
+import { isSignal, reading } from "../instruments.js";
 import { mayAct } from "../live.js";
 import { alarmButtons, serviceButton } from "../parts/actions.js";
 import { answers } from "../parts/answers.js";
+import { closedLosses } from "../parts/closed-loss.js";
 import { consequences } from "../parts/consequences.js";
 import { hydraulics } from "../parts/hydraulics.js";
 import { alarmState, failure, symbol } from "../parts/marks.js";
@@ -14,18 +16,18 @@ import { trends } from "../parts/trends.js";
 import { resource } from "../polling.js";
 import { preferences } from "../preferences.js";
 import { ago, when } from "../times.js";
-import { inUserUnits, place, reading } from "../units.js";
+import { inUserUnits, place } from "../units.js";
 import { html, nothing } from "../view.js";
-import { capitalised, isLoss, KINDS } from "../words.js";
+import { isLoss, methodName, nameOf } from "../words.js";
 
 const EVIDENCE = [
-  ["Method", (item) => capitalised(item.method), "name"],
+  ["Method", (item) => methodName(item.method), "name"],
   ["Says", (item) => inUserUnits(item.says)],
 ];
 
 function evidence(alarm) {
   if (!alarm.evidence.length) return nothing;
-  const advice = "Go by the figures at the top of the page. The simpler methods are cross-checks, and scatter more.";
+  const advice = "Go by the figures at the top of the page. They come from the method that knows each best.";
   return html`
     <section class="panel" aria-label="Evidence">
       <h2>Evidence</h2>
@@ -44,7 +46,8 @@ function history({ raised_at, ended_at, acknowledged_at, acknowledged_by }) {
 }
 
 function instrumentNow(line, instrument) {
-  const reads = instrument.value == null ? "gives no reading" : `reads ${reading(instrument)}`;
+  const value = isSignal(instrument) ? `“${reading(instrument)}”` : reading(instrument);
+  const reads = instrument.value == null ? "gives no reading" : `reads ${value}`;
   return html`
     <div class="heading">
       <p><b>${instrument.tag}</b> at ${place(instrument.km)} ${reads}.</p>
@@ -78,14 +81,14 @@ export function alarmPage(signal, id) {
     if (!alarm) return failure(loaded.error);
     ofLine ??= hydraulics(alarm.line, signal);
     const line = ofLine.line.value;
-    if (line) trendPanel ??= trends(signal, ofLine.line, loaded);
+    if (line && ofLine.profile.value) trendPanel ??= trends(signal, ofLine, loaded);
     if (line && isLoss(alarm) && alarm.km != null) outlook ??= consequences(id, signal);
     return html`
       <div class="heading">
         <div>
           <h1 class="subject">
             ${symbol(alarm)}
-            <span>${KINDS[alarm.kind].name} on ${lineCell(alarm.line)}</span>
+            <span>${nameOf(alarm)} on ${lineCell(alarm.line)}</span>
             ${alarmState(alarm)}
           </h1>
           <p class="quiet">${history(alarm)}</p>
@@ -96,13 +99,13 @@ export function alarmPage(signal, id) {
         </div>
       </div>
       ${failure(acting.error ?? saving.error ?? loaded.error ?? ofLine.line.error)}
+      ${isLoss(alarm) && alarm.closed_at ? closedLosses(line) : nothing}
       ${isLoss(alarm) ? answers(alarm, line, ofLine.profile.value) : condition(alarm, line)}
       <div class="columns">
-        <div>${ofLine.panel([alarm])} ${outlook?.forecast()}</div>
+        <div>${ofLine.panel([alarm])} ${outlook?.forecast()} ${evidence(alarm)}</div>
         ${trendPanel?.([alarm])}
       </div>
-      <div class="columns">${evidence(alarm)} ${timelinePanel()}</div>
-      ${outlook?.footprint()}
+      <div class="columns">${timelinePanel()} ${outlook?.footprint()}</div>
     `;
   };
 }

@@ -9,7 +9,7 @@ import { KINDS, STATES } from "../words.js";
 
 export function alarmsPage(signal) {
   const record = pagedList("alarms", signal);
-  const kinds = Object.entries(KINDS).map(([kind, { name }]) => [kind, name]);
+  const kinds = Object.entries(KINDS).map(([kind, { name }]) => [kind, kind === "leak" ? "Leak or rupture" : name]);
   return () => html`
     <h1>Alarms</h1>
     <section class="panel" aria-label="Standing alarms">

@@ -3,33 +3,37 @@
 import { live, urgency } from "../live.js";
 import { answers } from "../parts/answers.js";
 import { lineAndProfile } from "../parts/hydraulics.js";
-import { alarmLink, alarmState, detectable, freshness, lineState, staleness, symbol } from "../parts/marks.js";
+import { alarmLink, alarmState, detectable, freshness, lineState, staleness, symbol, warning } from "../parts/marks.js";
 import { alarmName, alarmTable, filtered, lineCell, table } from "../parts/tables.js";
 import { amount } from "../units.js";
 import { html, nothing, redraw } from "../view.js";
-import { counted, isLoss, KINDS } from "../words.js";
+import { counted, isLoss, nameOf } from "../words.js";
 
 const ALARMS_SHOWN = 6;
+const CLOSED_LOSS = 3; // as an acknowledged leak
 const NORMAL = 100;
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 
-function grouped(alarms, field) {
-  const groups = new Map(alarms.map((alarm) => [alarm[field], []]));
-  for (const alarm of alarms) groups.get(alarm[field]).push(alarm);
+function grouped(alarms, keyOf) {
+  const groups = new Map(alarms.map((alarm) => [keyOf(alarm), []]));
+  for (const alarm of alarms) groups.get(keyOf(alarm)).push(alarm);
   return groups;
 }
 
 /** Lower comes first, on the scale of an alarm's urgency. */
 function rank(line, alarms) {
   const own = line.state === "blind" ? 5 : staleness(line) ? 8 : line.state === "learning" ? 50 : NORMAL;
-  return Math.min(own, ...alarms.map(urgency));
+  return Math.min(own, line.closed_loss_m3h == null ? NORMAL : CLOSED_LOSS, ...alarms.map(urgency));
 }
 
-/** One link for each kind, to its most urgent alarm. */
-function alarmsCell({ alarms }) {
-  const kinds = [...grouped(alarms, "kind")];
-  const link = ([kind, { 0: first, length }]) => alarmName(first, KINDS[kind].name + (length > 1 ? ` ×${length}` : ""));
-  return kinds.length ? kinds.map(link) : html`<span class="quiet">None</span>`;
+/** One link for each kind, to its most urgent alarm; then the losses that have no alarm any more. */
+function alarmsCell({ line: { closed_loss_m3h: closed, accepted_loss_m3h: accepted }, alarms }) {
+  const kinds = grouped(alarms, (alarm) => nameOf(alarm) + (alarm.disproved ? ", disproved" : ""));
+  const link = ([name, { 0: first, length }]) => alarmName(first, name + (length > 1 ? ` ×${length}` : ""));
+  const marks = [...kinds].map(link);
+  if (closed != null) marks.push(warning(`Closed loss, ${amount("flow", closed)}`, 1), " ");
+  if (accepted != null) marks.push(html`<span class="chip">Accepted loss, ${amount("flow", accepted)}</span>`);
+  return marks.length ? marks : html`<span class="quiet">None</span>`;
 }
 
 const COLUMNS = [
@@ -58,7 +62,7 @@ function leadingLoss(signal) {
       <div class="heading">
         <h2 class="subject">
           ${symbol(alarm)}
-          <span>${KINDS[alarm.kind].name} on ${alarm.line}</span>
+          <span>${nameOf(alarm)} on ${alarm.line}</span>
           ${alarmState(alarm)}
         </h2>
         <a class="button" href=${alarmLink(alarm)}>Open the alarm</a>
@@ -77,7 +81,7 @@ export function overviewPage(signal) {
   });
 
   return () => {
-    const alarmsOn = grouped(live.alarms, "line");
+    const alarmsOn = grouped(live.alarms, (alarm) => alarm.line);
     const rows = [...live.lines.values()].map((line) => {
       const alarms = alarmsOn.get(line.name) ?? [];
       return { line, alarms, rank: rank(line, alarms) };

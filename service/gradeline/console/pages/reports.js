@@ -19,7 +19,7 @@ export function reportsPage() {
     <div class="columns">
       <section class="panel">
         <h2>Monthly performance</h2>
-        <p>Alarms by verdict, time to acknowledge, hours degraded or blind, and instrument availability.</p>
+        <p>Alarms by verdict, time to acknowledge, hours degraded or blind, over and short, and instrument health.</p>
         <form class="controls" @submit=${submitted(saveMonthly)}>
           <label>
             <span>Month</span>

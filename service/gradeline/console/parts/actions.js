@@ -22,6 +22,7 @@ export function alarmButtons(alarm, running) {
       focusPage(); // the button is about to go
     });
   const [isShelved, isOver] = [alarm.state === "shelved", ["cleared", "closed"].includes(alarm.state)];
+  const mayShelve = !(isShelved || alarm.ended_at || alarm.rupture);
   return html`
     ${
       alarm.acknowledged_at || isOver
@@ -29,7 +30,7 @@ export function alarmButtons(alarm, running) {
         : html`<button class="primary" @click=${press("acknowledge")}>Acknowledge</button>`
     }
     ${isShelved ? html`<button @click=${press("unshelve")}>Unshelve</button>` : nothing}
-    ${isShelved || alarm.ended_at ? nothing : html`<button @click=${() => shelve(alarm)}>Shelve…</button>`}
+    ${mayShelve ? html`<button @click=${() => shelve(alarm)}>Shelve…</button>` : nothing}
     <button @click=${() => close(alarm)}>${alarm.closed_at ? "Change verdict…" : "Close…"}</button>
   `;
 }
@@ -46,7 +47,7 @@ export function floodButton(standing) {
     }
   }
   const fields = html`
-    <p>Leaks and taps are left out, and so is any alarm raised from now on.</p>
+    <p>Ruptures, leaks and taps are left out, and so is any alarm raised from now on.</p>
     ${textField("Note", "note", false)}
   `;
   return html`
@@ -70,15 +71,14 @@ function shelve(alarm) {
 }
 
 function meaningsOfVerdicts(alarm) {
-  const again = alarm.ended_at ? "" : " If it goes on, a new alarm is raised.";
-  const baseline = html`
-    <strong>The line's present state becomes its leak-free baseline.</strong>
-    If liquid is in fact escaping, this loss will not raise an alarm again.
-  `;
+  const isFollowed = isLoss(alarm) && !alarm.ended_at;
+  const after = isFollowed ? ` after ${alarm.rupture ? "a minute" : "five minutes"}` : "";
+  const again = alarm.ended_at ? "" : ` If it goes on, a new alarm is raised${after}.`;
+  const ifLarge = ` It is still followed, and calls again${after} if it is above about 3 % of flow, or doubles.`;
   return {
     confirmed: `It was real.${again}`,
     test: `It was a planned test or withdrawal.${again}`,
-    false: isLoss(alarm) && !alarm.ended_at ? baseline : "Nothing was wrong.",
+    false: `Nothing was wrong.${isFollowed ? ifLarge : ""}`,
   };
 }
 

@@ -2,9 +2,9 @@
 
 import { now } from "../api.js";
 import { duration, seconds, when } from "../times.js";
-import { amount, chainage, figure, holeSize, inUserUnits, place } from "../units.js";
+import { amount, chainage, figure, holeSize, place } from "../units.js";
 import { html, nothing } from "../view.js";
-import { termInWords, VERDICTS } from "../words.js";
+import { agreement } from "./agreement.js";
 import { fact } from "./marks.js";
 
 const card = (question, answer, details) => html`
@@ -17,55 +17,10 @@ const card = (question, answer, details) => html`
 
 /** `line` and `profile` may not have come yet. */
 export const answers = (alarm, line, profile) => html`
-  <div class="answers">${isItReal(alarm, line)} ${where(alarm, profile)} ${howBig(alarm, line)}</div>
+  <div class="answers">
+    ${card("Is it real?", ...agreement(alarm, line))} ${where(alarm, profile)} ${howBig(alarm, line)}
+  </div>
 `;
-
-function balanceSign({ rate_m3h: rate }, { imbalance_m3h: missing }) {
-  if (missing == null) return [false, "No balance can be drawn now"];
-  if (rate == null || missing <= rate / 2) return [false, "The balance does not show it now"];
-  return [true, `The balance is ${amount("flow", missing)} short`];
-}
-
-function placeSign({ km, km_low: low, km_high: high }, line) {
-  const isNarrow = km != null && high - low <= (line.to_km - line.from_km) / 4;
-  return [isNarrow, `The readings point to ${isNarrow ? "" : "no "}one place`];
-}
-
-function instrumentSign({ instruments }) {
-  const faulty = instruments.filter(({ state }) => state !== "good");
-  if (faulty.length === 1) return [false, `${faulty[0].tag} is ${termInWords(faulty[0].state).toLowerCase()}`];
-  return faulty.length
-    ? [false, `${faulty.length} instruments are not healthy`]
-    : [true, "All instruments are healthy"];
-}
-
-function stateSign({ state }) {
-  return [["steady", "stopped"].includes(state), `The line is ${state === "transient" ? "in a transient" : state}`];
-}
-
-function isItReal(alarm, line) {
-  const question = "Is it real?";
-  const finding = html`<p>${inUserUnits(alarm.evidence[0]?.says ?? alarm.summary)}</p>`;
-  if (alarm.verdict) return card(question, VERDICTS[alarm.verdict], html`<p>Closed at ${when(alarm.closed_at)}.</p>`);
-  if (alarm.ended_at) return card(question, "It has ended", finding);
-  if (!line || line.state === "blind") return card(question, "Treat it as real", finding);
-  // What a dispatcher would check by hand, each as whether it points to a real loss, and a sentence.
-  const found = [balanceSign(alarm, line), placeSign(alarm, line), instrumentSign(line), stateSign(line)];
-  const agreeing = found.filter(([agrees]) => agrees).length;
-  const item = ([agrees, text]) => html`
-    <li class=${agrees ? "" : "doubt"}>
-      <span role="img" aria-label=${agrees ? "Agrees" : "In doubt"}>${agrees ? "✓" : "?"}</span>
-      ${text}
-    </li>
-  `;
-  const details = html`
-    <ul class="signs">
-      ${found.map(item)}
-    </ul>
-    ${agreeing < found.length ? html`<p><strong>Treat it as real until it is disproved.</strong></p>` : nothing}
-  `;
-  return card(question, `${agreeing} of ${found.length} signs agree`, details);
-}
 
 /** They must shut in the whole interval, not only the best estimate. */
 function valveFacts({ km_low: low, km_high: high }, profile) {
@@ -96,7 +51,7 @@ function howBig(alarm, line) {
   const facts = html`
     <dl>
       ${share == null ? nothing : fact("Of nominal flow", `${figure(100 * share, 2)} %`)}
-      ${fact(ended ? "Lost" : "Lost so far", lost)}
+      ${fact(alarm.disproved ? "Was thought lost" : ended ? "Lost" : "Lost so far", lost)}
       ${onset ? fact("Began", when(onset)) : nothing}
       ${hole == null ? nothing : fact("Hole", `about ${holeSize(hole)} across`)}
     </dl>

@@ -5,10 +5,10 @@ import { isBlocked, isSounding, silence } from "../horn.js";
 import { live } from "../live.js";
 import { preferences } from "../preferences.js";
 import { ago, timeOfDay, when, zoneName } from "../times.js";
-import { inUserUnits } from "../units.js";
+import { amount, inUserUnits } from "../units.js";
 import { html, nothing } from "../view.js";
-import { capitalised, counted, isLoss, KINDS, needsAnswer } from "../words.js";
-import { alarmLink, alarmState, symbol } from "./marks.js";
+import { capitalised, counted, isLoss, KINDS, nameOf, needsAnswer } from "../words.js";
+import { alarmLink, alarmState, lineLink, symbol, warning } from "./marks.js";
 import { openSettings } from "./settings.js";
 
 const MENU = [
@@ -24,7 +24,7 @@ export const focusPage = () => document.querySelector("main")?.focus({ preventSc
 export function windowTitle() {
   const waiting = live.alarms.filter(needsAnswer);
   if (live.lost) return "NO CONNECTION · Gradeline";
-  return waiting.length ? `(${waiting.length}) ${KINDS[waiting[0].kind].name} · Gradeline` : "Gradeline";
+  return waiting.length ? `(${waiting.length}) ${nameOf(waiting[0])} · Gradeline` : "Gradeline";
 }
 
 export const frame = (section, content) => html`
@@ -75,7 +75,8 @@ function lostBanner() {
 /** Always there, so that the page does not jump under the pointer when an alarm comes. */
 function annunciator() {
   const [first, ...others] = live.alarms.filter(needsAnswer);
-  const shown = first ?? live.alarms.find(isLoss); // a loss stays in sight until it is closed
+  const shown = first ?? live.alarms.find(isLoss); // a loss stays in sight, even once it is closed
+  const losing = [...live.lines.values()].find((line) => line.closed_loss_m3h != null);
   const standing = live.alarms.length ? `; ${live.alarms.length} standing` : "";
   const calm = html`<span class="calm">${live.updatedAt ? `No unacknowledged alarms${standing}` : ""}</span>`;
   const link = (alarm) => html`
@@ -88,13 +89,21 @@ function annunciator() {
   `;
   return html`
     <div class="annunciator ${first ? `calling priority-${KINDS[first.kind].priority}` : ""}">
-      <span class="unseen" role="alert">${first ? `${KINDS[first.kind].name} on ${first.line}` : ""}</span>
-      ${shown ? link(shown) : calm}
+      <span class="unseen" role="alert">${first ? `${nameOf(first)} on ${first.line}` : ""}</span>
+      ${shown ? link(shown) : losing ? closedLossLink(losing) : calm}
       ${others.length ? html`<a class="others" href="#/alarms">and ${others.length} more</a>` : nothing}
       ${hornControl()}
     </div>
   `;
 }
+
+const closedLossLink = ({ name, closed_loss_m3h: rate }) => html`
+  <a href=${lineLink(name)}>
+    ${warning("Closed loss", 1)}
+    <strong>${name}</strong>
+    <span>${amount("flow", rate)}, not seen to stop.</span>
+  </a>
+`;
 
 function hornControl() {
   if (preferences.horn === "off") return html`<span class="horn">The horn is off</span>`;

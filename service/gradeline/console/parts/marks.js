@@ -27,8 +27,12 @@ export function alarmState(alarm) {
   const until = alarm.state === "shelved" ? ` until ${when(alarm.shelved_until)}` : "";
   const verdict = alarm.verdict ? `: ${VERDICTS[alarm.verdict].toLowerCase()}` : "";
   const look = needsAnswer(alarm) ? `filled priority-${KINDS[alarm.kind].priority}` : "";
-  return html`<span class="chip ${look}">${STATES[alarm.state]}${until}${verdict}</span>`;
+  const state = alarm.disproved ? disprovedState(alarm) : STATES[alarm.state];
+  return html`<span class="chip ${look}">${state}${until}${verdict}</span>`;
 }
+
+const disprovedState = ({ state }) =>
+  `Disproved, ${state === "latched" ? "needs a verdict" : STATES[state].toLowerCase()}`;
 
 export const fact = (name, value) => html`
   <div>

@@ -5,7 +5,7 @@ import { resource } from "../polling.js";
 import { when } from "../times.js";
 import { inUserUnits } from "../units.js";
 import { html, nothing, repeat } from "../view.js";
-import { KINDS } from "../words.js";
+import { nameOf } from "../words.js";
 import { alarmLink, alarmState, failure, lineLink, symbol } from "./marks.js";
 
 /** A column is a heading, a function that fills its cell, and a class. Keys keep the focus on a row that moves. */
@@ -32,7 +32,7 @@ export function table(columns, items, keyOf, whenEmpty) {
 
 export const lineCell = (name) => (name ? html`<a href=${lineLink(name)}>${name}</a>` : nothing);
 
-export const alarmName = (alarm, name = KINDS[alarm.kind].name) =>
+export const alarmName = (alarm, name = nameOf(alarm)) =>
   html`<a class="alarm-name" href=${alarmLink(alarm)}>${symbol(alarm)} ${name}</a>`;
 
 const ALARM_COLUMNS = [

@@ -2,9 +2,9 @@
 
 import { get, lineRoute, now } from "../api.js";
 import "../charts/trend-chart.js";
+import { isSignal, quantityOf, sectionOf } from "../instruments.js";
 import { resource } from "../polling.js";
 import { duration, iso, seconds, when } from "../times.js";
-import { quantityOf } from "../units.js";
 import { html, nothing, redraw } from "../view.js";
 import { capitalised } from "../words.js";
 import { failure } from "./marks.js";
@@ -28,8 +28,16 @@ function bounded([start, end]) {
   return [last - spanS, last];
 }
 
-/** Takes the line as a `resource`. Given an alarm's too, the trends start around that alarm. */
-export function trends(signal, liveLine, liveAlarm = null) {
+/** A whole pipeline has too many gauges for one chart, so each section between stations gets its own. */
+function sectionName(instrument, stations) {
+  if (instrument.kind !== "pressure" || !stations.length) return "";
+  const names = ["the inlet", ...stations.map(({ name }) => name), "the outlet"];
+  const section = sectionOf(instrument, stations);
+  return `from ${names[section]} to ${names[section + 1]}`;
+}
+
+/** Takes the line and its profile, each as a `resource`. Given an alarm's too, the trends start around that alarm. */
+export function trends(signal, { line: liveLine, profile }, liveAlarm = null) {
   // Either a span that follows the newest reading, a fixed period, or neither for the time around the alarm.
   let chosen = liveAlarm ? {} : { spanS: SPANS_S[1] };
   let showsChange = Boolean(liveAlarm);
@@ -54,15 +62,16 @@ export function trends(signal, liveLine, liveAlarm = null) {
     // The balance's scale takes in the smallest leak that would be found, so that its noise looks as small as it is.
     const includes = [0, line.sensitivity[0]?.rate_m3h ?? 0];
     const balance = { name: "Imbalance, positive for a loss", points: await read("balance") };
-    const charts = new Map([["Balance", { quantity: "flow", includes, series: [balance] }]]);
+    const charts = new Map([["Balance", { title: "Balance", quantity: "flow", includes, series: [balance] }]]);
     // One by one: a browser has few connections, and the alarms must always find one free.
-    for (const instrument of line.instruments.slice().sort((a, b) => a.km - b.km)) {
+    for (const instrument of line.instruments.filter((one) => !isSignal(one)).sort((a, b) => a.km - b.km)) {
       const [quantity, { tag, unit }] = [quantityOf(instrument), instrument];
-      const title = capitalised(quantity);
-      if (!charts.has(title)) charts.set(title, { quantity, series: [] });
-      charts.get(title).series.push({ name: tag, unit, points: await read("history", tag) });
+      const [title, section] = [capitalised(quantity), sectionName(instrument, profile.value.stations)];
+      if (!charts.has(title + section)) charts.set(title + section, { title, section, quantity, series: [] });
+      charts.get(title + section).series.push({ name: tag, unit, points: await read("history", tag) });
     }
-    return { asked, at: now(), period: [start, end], charts };
+    const ordered = ORDER.flatMap((title) => [...charts.values()].filter((chart) => chart.title === title));
+    return { asked, at: now(), period: [start, end], charts: ordered };
   }
 
   function choose(next) {
@@ -109,18 +118,16 @@ export function trends(signal, liveLine, liveAlarm = null) {
     </div>
   `;
 
-  function chart(title, alarms) {
-    const { charts, period } = loaded.value;
-    if (!charts.has(title)) return nothing;
-    const isChange = showsChange && title === "Pressure";
-    return html`<trend-chart .trend=${{ ...charts.get(title), title, period, isChange, alarms }}></trend-chart>`;
+  function chart(trend, alarms) {
+    const isChange = showsChange && trend.title === "Pressure";
+    return html`<trend-chart .trend=${{ ...trend, period: loaded.value.period, isChange, alarms }}></trend-chart>`;
   }
 
   return (alarms) => html`
     <section class="panel" aria-label="Trends" @zoom=${(event) => choose({ period: bounded(event.detail) })}>
       <h2>Trends <span class="quiet">${loaded.value?.period.map(when).join(" to ") ?? "loading…"}</span></h2>
       ${controls()} ${failure(loaded.error ?? saving.error)}
-      ${loaded.value ? ORDER.map((title) => chart(title, alarms)) : nothing}
+      ${loaded.value?.charts.map((trend) => chart(trend, alarms))}
     </section>
   `;
 }

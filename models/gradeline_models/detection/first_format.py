@@ -62,8 +62,8 @@ def _restore_filter(arrays: Snapshot, transient: TransientMethod) -> Any:
     calibration.steps, transient.judge.watched_s = int(arrays["calibration.ticks"]), float(arrays["judge.watched_s"])
     scatter, bands, step = transient.noise.scatter, transient.thresholds.bands, transient.model.step
     scatter.gauges["variance"], scatter.nodes["residual"] = arrays["noise.gauge"], arrays["noise.residual"]
-    scatter.drift[:], bands.scatter[:] = arrays["noise.drift"], arrays["thresholds.scatter"]
-    bands.watched_s[:] = arrays["thresholds.watched_s"]
+    scatter.drift[:], bands.scatter[:] = arrays["noise.drift"], arrays["thresholds.scatter"][:, : len(bands.watched_s)]
+    bands.watched_s[:] = arrays["thresholds.watched_s"][: len(bands.watched_s)]
     step.spans["friction_scale"], step.spans["push"] = arrays["model.friction_scale"], arrays["model.push"]
     return calibration.mean[transient.errors.loss]
 

@@ -13,7 +13,7 @@ from gradeline_models.units import ATMOSPHERE_PA, GRAVITY
 
 _CELL_COUNTS = np.arange(100, 161)  # enough to keep a wave front sharp, and few enough to be fast
 _SHORTEST_STEP_S, _LONGEST_STEP_S = 0.1, 3.0  # a tick must hold a step of the wave model
-_PROFILE_POINTS = 4001
+_PROFILE_POINTS, _POINTS_A_CELL = 4001, 41
 _MOST_NODES = 24  # the transient model's work grows with their cube
 _CLOSEST_SHARE, _CLOSEST_M = 0.004, 100.0  # gauges any closer cannot be told apart
 _SLOWER_FLOW = 0.8  # of the nominal; friction's power of the flow is fitted between the two
@@ -74,6 +74,9 @@ class Layout:
         columns = np.array([column for columns in columns_at.values() for column in columns], dtype=np.int64)
         self.gauges = Gauges(columns, gauge_node, self.node_impedance[gauge_node], node_settling[gauge_node])
         self.gauge_x = self.node_x[gauge_node]
+        # A metre to its own side. A gauge at a valve stands upstream of it, unless the line file says otherwise.
+        sides = [1.0 if column >= 0 and line.instruments[column].side == "downstream" else -1.0 for column in columns]
+        self.gauge_inside_x = np.clip(self.gauge_x + sides, 1.0, self.length - 1)
 
         meters = np.array(self.columns("flow", "offtake", "injection"), dtype=np.int64)
         edges = np.abs(self.edge_x[:, None] - self.column_x[meters]).argmin(axis=0)
@@ -149,8 +152,9 @@ class Layout:
         self.edge_z = line.elevation_at(self.edge_x)
         self.cell_length = np.diff(self.edge_x)
         self.cell_x = self.edge_x[:-1] + self.cell_length / 2
-        first_points = np.minimum(np.searchsorted(fine_x, self.edge_x[:-1]), _PROFILE_POINTS - 1)
-        self.cell_top = np.maximum(np.maximum.reduceat(line.elevation_at(fine_x), first_points), self.edge_z[1:])
+        within = np.linspace(self.edge_x[:-1], self.edge_x[1:], _POINTS_A_CELL, axis=1)
+        self.cell_top_x = within[np.arange(len(within)), line.elevation_at(within).argmax(axis=1)]
+        self.cell_top = line.elevation_at(self.cell_top_x)
         self.cell_volume = over_cells(area)
         self.edge_volume = np.concatenate([[0.0], np.cumsum(self.cell_volume)])
         self.cell_bore = (over_cells(bore**-5.0) / self.cell_length) ** -0.2

@@ -20,7 +20,7 @@ _SLOW_PERSISTS_S = 180.0  # for what a passing transient can feign
 _TOGETHER_S = 45.0  # instruments that fail alike within this time have one cause
 _SPIKES_AN_HOUR = 2.5
 _FLOWING = 0.3  # of the nominal flow
-_SLACK_PA = 10e3  # above boiling
+_SLACK_PA = 15e3  # below boiling: more than a gauge's offset
 _TAGS_NAMED = 6
 _WORDS = {"out_of_range": "out of range", "zeroed": "at zero though the line is not"}
 
@@ -90,7 +90,9 @@ class Notices:
         if not (faults or any(codes) or self.has_spiked):
             self.states, self.failures = self._all_good, {}
             return {}
-        self.spikes = self.spikes * np.exp(-tick.seconds / HOUR_S) + (tick.codes == SPIKE) * operation.is_steady
+        self.spikes = self.spikes * np.exp(-tick.seconds / HOUR_S) + (tick.codes == SPIKE) * (
+            operation.is_steady and not operation.void_m3
+        )
         self.has_spiked = bool(self.spikes.max(initial=0) > 0.5)
         self.states = [
             "good"
@@ -159,7 +161,7 @@ class Notices:
         if abs(operation.flow) < _FLOWING * layout.nominal:
             return conditions
         lowest = int(spans["lowest_pa"].argmin())
-        if spans[lowest]["lowest_pa"] < layout.boiling_pa + _SLACK_PA and spans[lowest]["void_m3"]:
+        if spans[lowest]["lowest_pa"] < layout.boiling_pa - _SLACK_PA and spans[lowest]["void_m3"]:
             km = layout.line.km_at(spans[lowest]["lowest_x"])
             conditions["slack"] = Condition(
                 "hydraulic", f"Slack flow near km {km:.1f}: small leaks there cannot be seen."

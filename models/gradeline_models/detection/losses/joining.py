@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
 
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.ledger import Ledger
@@ -16,7 +19,7 @@ from gradeline_models.detection.state.operation import Operation
 
 _SAME_TIME_S = 600.0  # methods date one onset this differently
 _SAME_PLACE = 0.05  # of the length, between two intervals
-_EXPLAINED = 1.6  # times the known losses' rates, and a share of the nominal flow: a claim of more is another loss
+_EXPLAINED = 1.3  # times the known losses' rates, and a share of the nominal flow: a claim of more is another loss
 _UNEXPLAINED_SHARE = 0.015
 _LEAST_PA = 30e3  # outflow goes with the root of the pressure, while there is any
 _FULL_SHARE, _USUAL_S, _DWINDLING_S = 0.75, 120.0, 3600.0
@@ -56,7 +59,16 @@ class Losses:
             has_stopped = any(claim.has_stopped for claim in seen) and not loss.is_rupture
             has_stopped &= all(claim.has_stopped or claim.method == "gradient line" for claim in seen)
             own = (loss.rate or loss.usual_rate) * tick.seconds
-            denied = loss.accepted_share is None and is_denied(loss, tally, tick.time, own, operation.is_stopped)
+            denied = loss.accepted_share is None and is_denied(
+                loss,
+                tally,
+                tick.time,
+                own,
+                operation.is_stopped,
+                operation.is_stopped and self._may_be_shut_off(loss, tick),
+            )
+            if any(claim.method == "volume balance" for claim in seen):
+                denied, loss.is_borne_out, loss.audit = False, True, None
             if has_stopped or denied:
                 self._end(loss, denied and not has_stopped)
                 dropped += [(claim.method, claim.number) for claim in loss.claims]
@@ -113,7 +125,15 @@ class Losses:
             if loss.earlier(claim):
                 return loss
         fitting = [loss for loss in self.open if self._fits(claim, loss)]
-        return min(fitting, key=lambda loss: (self._apart(claim, loss), -loss.usual_rate), default=None)
+        return min(
+            fitting,
+            key=lambda loss: (
+                self._apart(claim, loss),
+                not claim.place and loss.closed_at is not None,
+                -loss.usual_rate,
+            ),
+            default=None,
+        )
 
     def _fits(self, claim: Claim, loss: Loss) -> bool:
         if loss.accepted_share is not None:  # the balance has taken it out, so only a claim at its place is its own
@@ -124,15 +144,16 @@ class Losses:
             )
         if loss.is_rupture:  # nothing smaller can be told apart in that line
             return True
-        if claim.method == "transient model" and claim.method in loss.methods and claim.place:
-            return not self._apart(claim, loss) and not loss.rate  # it has told the two apart itself
-        if abs(claim.onset - loss.onset) < _SAME_TIME_S and claim.method in _FLOOR_METHODS | {"gradient line"}:
+        if claim.method == "transient model" and claim.method in loss.methods and loss.rate:
+            return False  # it has told the two apart itself
+        if abs(claim.onset - loss.onset) < _SAME_TIME_S and claim.method != "transient model":
             return True
+        if claim.place and loss.place and claim.method != "rupture":
+            return not self._apart(claim, loss)
+        # With no place to go by, only a sudden excess over the known losses is another one.
         known = sum(max(each.rate, each.usual_rate) for each in self.open if each.accepted_share is None)
-        is_explained = claim.rate < _EXPLAINED * known + _UNEXPLAINED_SHARE * self._layout.nominal
-        return (
-            not self._apart(claim, loss) if claim.place and loss.place and claim.method != "rupture" else is_explained
-        )
+        is_sudden = self._ledger.now - claim.onset < 2 * _SAME_TIME_S and claim.onset > loss.onset + _SAME_TIME_S
+        return not is_sudden or claim.rate < _EXPLAINED * known + _UNEXPLAINED_SHARE * self._layout.nominal
 
     def _apart(self, claim: Claim, loss: Loss) -> float:
         """Metres between their intervals, beyond what two methods may differ by."""
@@ -164,7 +185,10 @@ class Losses:
         if "volume balance" in rates:  # it sees all losses together
             rates["volume balance"] = max(rates["volume balance"] - others, 0.0)
         lead = min(rates, key=(BY_RUPTURE_RATE if loss.is_rupture else BY_RATE).index)
-        if rates.get("volume balance", 0.0) > _EXPLAINED * rates[lead] + _UNEXPLAINED_SHARE * self._layout.nominal:
+        smaller, larger = sorted((rates[lead], rates.get("volume balance", rates[lead])))
+        if larger > _EXPLAINED * smaller + _UNEXPLAINED_SHARE * self._layout.nominal and not (
+            others and smaller < rates[lead]
+        ):
             lead = "volume balance"
         loss.rate = rates[lead]
         leading = [claim for claim in live if claim.method == lead]
@@ -207,11 +231,19 @@ class Losses:
         """The lowest where the loss may be, since there it would show least."""
         layout, place = self._layout, loss.place
         spans = slice(layout.span_at(place.low), layout.span_at(place.high) + 1) if place else slice(None)
-        lowest = float(operation.spans["lowest_pa"][spans].min())
+        lowest = float(operation.spans["least_pa"][spans].min())
         return lowest if lowest > _LEAST_PA else _LEAST_PA
 
+    def _may_be_shut_off(self, loss: Loss, tick: Tick) -> bool:
+        """Whether block valves could hide its place from every gauge."""
+        layout = self._layout
+        low, high = (loss.place.low, loss.place.high) if loss.place else (0.0, layout.length)
+        sections = pairwise([0.0, *sorted(layout.line.x_at(valve.km) for valve in layout.line.valves), layout.length])
+        x = layout.gauge_inside_x[np.isfinite(np.append(tick.values, np.nan)[layout.gauges.column])]
+        return any(start < high and low < end and not ((x > start) & (x < end)).any() for start, end in sections)
+
     def _report(self, loss: Loss, now: float) -> None:
-        if now - loss.reported_at < min(max((now - loss.onset) / 10, _REPORT_S[0]), _REPORT_S[1]):
+        if now - loss.reported_at < min(max((now - loss.onset) / 30, _REPORT_S[0]), _REPORT_S[1]):
             return
         if now - loss.surveyed_at >= _SURVEY_EVERY_S and now - loss.onset < _SURVEY_FOR_S and loss.rate:
             loss.surveyed_at, loss.survey = now, self._survey(loss.onset) or loss.survey

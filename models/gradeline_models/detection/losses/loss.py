@@ -31,6 +31,7 @@ class Audit:
 
     since: float
     tally: Tally
+    is_at_rest: bool
     expected: float = 0.0  # m³ that the loss would have taken
 
 

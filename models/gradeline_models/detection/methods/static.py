@@ -1,6 +1,7 @@
 """The static test: a shut-in section loses pressure faster than its own cooling, or its neighbours', explains."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _CHANGE_SHARE = 0.25  # and of the decay so far
 _WITH_NEIGHBOURS = 0.7  # of that threshold, for what the other sections do not share
 _COOLING_FACTOR = 2.0  # on the doubt of the modelled cooling: a faster decay needs no earlier one to stand out from
 _SCATTERS = 6.0
+_SLOPE_SCATTER = 3**0.5  # of the rise of a line through four means, for each unit of their scatter
 _LEAST_FALL_PA = 12e3  # more than a few steps of a coarse gauge
 _EACH_SHARE = 0.5  # of the extra decay, that each half of the window and each of two gauges must show
 _RISE_PA = 10e3  # a gauge that rises so much has been fed: by a pump, or through a valve
@@ -58,7 +60,7 @@ class _Leak:
 
 class StaticTest:
     name: MethodName = "static test"
-    STATE = ("times", "pressure", "block", "block_s", "shut", "leaks", "count")
+    STATE = ("times", "pressure", "slosh", "block", "block_s", "shut", "leaks", "count")
     leaks: list[_Leak]
     shut: list[float]
 
@@ -66,6 +68,7 @@ class StaticTest:
         self._layout = layout
         self._valves = layout.columns("valve")
         self.times, self.pressure = np.zeros(0), np.zeros((0, len(layout.gauge_x)))
+        self.slosh = self.pressure.copy()  # how far each gauge had lately swung up
         self.block, self.block_s = np.zeros(len(layout.gauge_x)), 0.0
         self.shut, self.leaks, self.count = [], [], 0
         self.waits_for = "the line to be shut in"
@@ -86,7 +89,7 @@ class StaticTest:
         return tuple(leak.claim for leak in self.leaks if leak.claim)
 
     def start_over(self) -> None:
-        self.times, self.pressure, self.leaks = self.times[:0], self.pressure[:0], []
+        self.times, self.pressure, self.slosh, self.leaks = self.times[:0], self.pressure[:0], self.slosh[:0], []
         self.block[:], self.block_s, self.waits_for = 0, 0.0, "the line to be shut in"
 
     def is_sound(self) -> bool:
@@ -107,7 +110,11 @@ class StaticTest:
             self.shut, self._sections = shut, self._cut_sections(shut, operation)
         self.times = np.append(self.times, tick.time - seconds / 2)[-_BLOCKS:]
         self.pressure = np.vstack([self.pressure, pressure])[-_BLOCKS:]
-        decays = [[_decay(self.times, self.pressure, each, count) for each in self._sections] for count in _WINDOWS]
+        self.slosh = np.vstack([self.slosh, operation.gauges["risen"]])[-_BLOCKS:]
+        decays = [
+            [_decay(self.times, self.pressure, self.slosh, each, count) for each in self._sections]
+            for count in _WINDOWS
+        ]
         self.waits_for, self._least_rate = "a shut-in section under pressure, with a gauge", np.inf
         rates = []
         for index, section in enumerate(self._sections):
@@ -129,12 +136,8 @@ class StaticTest:
 
     def _cut_sections(self, shut: list[float], operation: Operation) -> list[_Section]:
         layout, sections = self._layout, []
-        columns = layout.gauges.column
-        sides = [layout.line.instruments[column].side if column >= 0 else None for column in columns]
-        # A gauge at a valve stands upstream of it, unless the line file says otherwise.
-        x = np.clip(layout.gauge_x + [1.0 if side == "downstream" else -1.0 for side in sides], 0.5, layout.length)
-        liquid = operation.liquid
-        for start, end in zip(shut, shut[1:], strict=False):
+        columns, x, liquid = layout.gauges.column, layout.gauge_inside_x, operation.liquid
+        for start, end in pairwise(shut):
             gauges = np.flatnonzero((x > start) & (x < end) & (columns >= 0))
             cells = (layout.cell_x > start) & (layout.cell_x < end)
             if not len(gauges) or not cells.any():
@@ -198,7 +201,7 @@ def _slope(times: Floats, series: Floats) -> tuple[float, float]:
 
 @kernel
 def _mean_pressure(pressure: Floats, capacity: Floats, count: int) -> Floats:
-    """The last blocks of a section's mean pressure, by the gauges that read all through them. Sloshing cancels in it."""
+    """The last blocks of a section's mean pressure, by the gauges that read all through them."""
     series, total, first = np.zeros(count), 0.0, len(pressure) - count
     for gauge in range(len(capacity)):
         if capacity[gauge] and not np.isnan(pressure[first:, gauge].sum()):
@@ -211,7 +214,7 @@ def _mean_pressure(pressure: Floats, capacity: Floats, count: int) -> Floats:
 
 
 @kernel
-def _decay(times: Floats, pressure: Floats, section: _Section, count: int) -> _Decay:
+def _decay(times: Floats, pressure: Floats, slosh: Floats, section: _Section, count: int) -> _Decay:
     """The decay over the last blocks, against that before them; with too few of those, against the fastest cooling."""
     earlier = min(max(count, _LEAST_BEFORE), len(times) - count)
     if earlier < 0:
@@ -225,14 +228,18 @@ def _decay(times: Floats, pressure: Floats, section: _Section, count: int) -> _D
     if np.isnan(series[0]):
         return _Decay(0.0, np.inf, 0.0, False)
     slope, scatter = _slope(at[earlier:], series[earlier:])
-    duration, before, usual_change = at[-1] - at[earlier], section.most_cooling, 0.0
+    duration, before = at[-1] - at[earlier], section.most_cooling
+    # Sloshing can beat against the blocks, and so feign a slow fall. Each further gauge cancels some of it.
+    swing = _mean_pressure(slosh, section.capacity, earlier + count) / np.count_nonzero(section.capacity)
+    threshold = max(_SCATTERS * _SLOPE_SCATTER * scatter, _LEAST_FALL_PA + swing[earlier]) / duration
+    threshold = max(threshold, _CHANGE_PA_S)
     if earlier:
         earlier_slope, earlier_scatter = _slope(at[:earlier], series[:earlier])
-        if -earlier_slope < before:  # a rise that ends is no leak
-            before, scatter = max(-earlier_slope, 0.0), max(earlier_scatter, scatter / 2)
-            usual_change = _CHANGE_SHARE * before
-    noise = scatter * np.sqrt(2 * 12 / 4) / duration  # of the difference of two slopes, each through four means
-    threshold = max(_CHANGE_PA_S + usual_change, _SCATTERS * noise, _LEAST_FALL_PA / duration)
+        usual = max(-earlier_slope, 0.0)  # a rise that ends is no leak
+        doubt = max(_SCATTERS * _SLOPE_SCATTER * earlier_scatter, swing[0]) / (at[earlier - 1] - at[0])
+        own = max(np.hypot(doubt, _LEAST_FALL_PA / duration), threshold / 2, _CHANGE_PA_S + _CHANGE_SHARE * usual)
+        if usual + own < before + threshold:
+            before, threshold = usual, own
     extra = -slope - before
     least = before + _EACH_SHARE * extra
     first_half = -_slope(at[earlier : earlier + half], series[earlier : earlier + half])[0]

@@ -9,6 +9,7 @@ from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.screening.codes import FROZEN, GOOD, SPIKE
 
 METER_CUT_OFF = 0.02  # of the nominal flow; below it a meter may read nothing, and the line counts as at rest
+_HELD_BY_VAPOUR_PA = 50e3  # below it a pressure may truly rest, held by the vapour at a crest
 _SPIKE_GRAINS = 10.0  # a jump is this many usual moves
 _SPIKE_WAIT_S = 30.0  # on slower scans, waiting a frame to see whether a jump was a spike costs too much
 _FROZEN_SURPRISE = 25.0  # a run of equal readings is frozen when its chance is below exp(−25)
@@ -53,7 +54,7 @@ class Spikes:
         self.waiting = _frames(1, len(instruments))
         self.newest = -np.inf
         # Temperatures, densities and signals rest for hours, and so does a meter with nothing passing.
-        floors = {"pressure": layout.boiling_pa / 2, "flow": METER_CUT_OFF * layout.nominal}
+        floors = {"pressure": _HELD_BY_VAPOUR_PA, "flow": METER_CUT_OFF * layout.nominal}
         self._columns = records(len(instruments), rests_below=0, is_signed=0, can_spike=0)
         self._columns["rests_below"] = [floors.get(item.quantity, np.inf) for item in instruments]
         self._columns["is_signed"] = [item.quantity == "pressure" for item in instruments]

@@ -20,7 +20,7 @@ class Ground(NamedTuple):
     gauges: Gauges
     edge_z: Floats
     cell_top: Floats
-    cell_x: Floats
+    cell_top_x: Floats
     cell_volume: Floats
     nominal: float
     boiling_pa: float
@@ -28,7 +28,7 @@ class Ground(NamedTuple):
 
 def ground_of(layout: Layout) -> Ground:
     return Ground(
-        layout.spans, layout.gauges, layout.edge_z, layout.cell_top, layout.cell_x, layout.cell_volume, layout.nominal,
+        layout.spans, layout.gauges, layout.edge_z, layout.cell_top, layout.cell_top_x, layout.cell_volume, layout.nominal,
         layout.boiling_pa,
     )  # fmt: skip
 
@@ -100,16 +100,17 @@ def judge_spans(
         first, end = ground.spans.edge[index], ground.spans.edge[index + 1]
         pressure, spent, is_full, void = inlet["pressure"], 0.0, True, 0.0
         span["mean_pa"] = (inlet["pressure"] + outlet["pressure"]) / 2
-        span["lowest_pa"] = min(inlet["pressure"], outlet["pressure"])
-        span["lowest_x"] = ground.cell_x[first if inlet["pressure"] < outlet["pressure"] else end - 1]
+        span["lowest_pa"] = span["least_pa"] = min(inlet["pressure"], outlet["pressure"])
+        span["lowest_x"] = ground.cell_top_x[first if inlet["pressure"] < outlet["pressure"] else end - 1]
         for i in range(first, end):
             weight, part = liquid.cells[i]["density"] * GRAVITY, liquid.cells[i]["loss"] / filled["loss"]
             at_top = pressure - weight * (ground.cell_top[i] - ground.edge_z[i]) - friction * part / 2
             margin = _FULL_MARGIN_PA + _FULL_MARGIN * weight * abs(ground.cell_top[i] - ground.edge_z[first])
             beyond = friction * (1 - spent) if friction > 0 else -friction * spent
+            span["least_pa"] = min(span["least_pa"], at_top - beyond * (1 - arriving**2))
             is_full &= at_top - beyond * (1 - arriving**2) > ground.boiling_pa + margin
             if at_top < span["lowest_pa"]:
-                span["lowest_pa"], span["lowest_x"] = at_top, ground.cell_x[i]
+                span["lowest_pa"], span["lowest_x"] = at_top, ground.cell_top_x[i]
             # Liquid stands at least as high as the head at the lower gauge, with no friction at all.
             void += ground.cell_volume[i] * (at_top - beyond < ground.boiling_pa + margin)
             pressure -= weight * (ground.edge_z[i + 1] - ground.edge_z[i]) + friction * part

@@ -67,7 +67,8 @@ class OperationTracker:
             gradient_flow=np.nan,  # by friction alone, as the line file states it
             is_gauged=0,  # whether any gauge reads between the same stations
             mean_pa=0,
-            lowest_pa=0,
+            lowest_pa=0,  # on the straight line between its gauges
+            least_pa=0,  # that there can be, where not all the flow arrives or a valve may be shut
             lowest_x=0,
             void_m3=0,
             full_s=np.inf,  # since it last may have held vapour
@@ -102,7 +103,10 @@ class OperationTracker:
 
 @kernel
 def _read(values: Floats, seconds: float, ground: Ground, meters: Meters, memory: _Memory) -> tuple[bool, float]:
-    """Takes the readings and finds the flow in every cell. Returns whether the line is stopped, and the share of its flow that arrives."""
+    """Takes the readings and finds the flow in every cell.
+
+    Returns whether the line is stopped, and the share of its flow that arrives.
+    """
     for index, column in enumerate(ground.gauges.column):
         memory.gauges[index]["reading"] = values[column] if column >= 0 else np.nan
     inflow, gained, missing, fastest, cell_flow = np.nan, 0.0, 0.0, 0.0, memory.cell_flow
@@ -144,7 +148,7 @@ def _read(values: Floats, seconds: float, ground: Ground, meters: Meters, memory
         memory.spans[index]["flow"] = 0
         for i in range(first, end):
             memory.spans[index]["flow"] += cell_flow[i] / (end - first)
-    return bool(is_stopped), 1.0 if is_stopped else min(max(1 - missing / fastest, 0.0), 1.0) if fastest else 1.0
+    return bool(is_stopped), 0.0 if is_stopped else min(max(1 - missing / max(fastest, 1e-9), 0.0), 1.0)
 
 
 @kernel

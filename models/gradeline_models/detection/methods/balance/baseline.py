@@ -10,6 +10,7 @@ _OLD_SHARE = 2 / 3  # only the older blocks count, so that a growing leak is not
 _METER_DOUBT = 0.02  # of the throughput: the wander of two meters, with a change of meter factor on top
 _UNLEARNED_DOUBT = 0.03  # more, until there are blocks to go by
 _SCATTERS, _USUAL_SCATTER = 3.0, 0.003  # meters that scatter more than usual from block to block get more room
+_LEAST_FOR_SCATTER = 3  # blocks
 _FLOW_DOUBT = 0.04  # for each unit of the logarithm of a change in flow: meter error follows the flow
 _FIRST_BLOCKS = 36
 _MOST_CREEP = 0.015  # above the first baseline; a shortfall that creeps further is not meter error
@@ -39,7 +40,7 @@ class Baseline:
         self.flows = np.append(self.flows, throughput_m3 / seconds)[-_BLOCKS:]
         old = max(int(_OLD_SHARE * len(self.shares)), 1)
         self.share, self.flow = float(np.median(self.shares[:old])), float(np.median(self.flows[:old]))
-        scatter = float(np.median(np.abs(np.diff(self.shares)))) if len(self.shares) > 2 else 0.0
+        scatter = float(np.median(np.abs(np.diff(self.shares[:old])))) if old > _LEAST_FOR_SCATTER else 0.0
         self.doubt = _METER_DOUBT + _UNLEARNED_DOUBT / (old + 1) ** 2 + _SCATTERS * max(scatter - _USUAL_SCATTER, 0)
         if len(self.shares) <= _FIRST_BLOCKS:
             self.first_share, self.first_flow = self.share, self.flow

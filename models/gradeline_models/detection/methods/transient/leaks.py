@@ -20,12 +20,13 @@ from gradeline_models.units import ATMOSPHERE_PA, HOUR_S
 
 _SETTLING_S = 600.0  # what shows so soon after a leak is its own doing, unless it is much larger
 _LEFT_OVER = 0.2  # of a known leak's rate: so much may be misjudged of it, and show elsewhere
+_VAGUE, _SUDDEN_SHARE = 0.1, 0.015  # of the length, and of the nominal flow
 _SAME_PLACE_MISFIT = 0.1  # of the squared score
 _FIRST_DOUBT, _RAMP_DOUBT = 0.3, 0.5  # of the rate: the opening may not have been sudden, nor quite at that place
 _WANDER = 0.2  # of the rate in an hour: a hole may grow or clog
 _FULL_SHARE, _GONE_SHARE, _GONE_SCATTERS = 0.75, 0.3, 3.0  # of the usual rate
 _USUAL_S, _GONE_FOR_S, _VALVE_CLOSING_S = 300.0, 180.0, 600.0
-_REPORT_S = (10.0, 60.0)
+_PLACE_EVERY_S = (10.0, 60.0)
 _PLACED_SHARE = 0.6  # of the length: a wider interval is no place
 _GRADUAL_S = 25.0  # a pipe fails faster than a valve is opened
 _WAVES_AFTER_S = 30.0
@@ -44,7 +45,7 @@ class Leak:
     usual_rate: float = 0.0
     last_full: float = 0.0
     gone_since: float | None = None
-    reported_at: float = 0.0
+    placed_at: float = 0.0
     wave: WaveFit | None = None
     is_timed: bool = False
     is_fixed: bool = False  # its place was found once, and the filter cannot better it
@@ -85,7 +86,7 @@ class Leaks:
         calibration.admit(unlearned, rate, variance)
         leak.shares = (leak.shares + unlearned[errors.loss] * rate).tolist()
         leak.volume += rate * (bank.now - onset - seconds) / (2 if bank.is_ramp[verdict.slot] else 1)
-        leak.reported_at = 0.0
+        leak.placed_at = 0.0
         ringing = errors.mode[np.isin(self._model.mode_spans, leak.nodes)]
         free = np.concatenate([errors.loss[leak.nodes], ringing, ringing + len(errors.mode)])
         calibration.covariance[free, free] += (_FIRST_DOUBT * rate) ** 2
@@ -127,13 +128,20 @@ class Leaks:
         """The known leak whose change this is, if any."""
         scores = np.abs(bank.scores[: len(bank.places), verdict.slot])
         scores = scores * verdict.score / scores[verdict.hypothesis]
-        x = bank.places[verdict.hypothesis]
+        low, x, high = bank.extent(verdict.slot, verdict.hypothesis)
+        vagueness = high - low
+        is_sudden = not bank.is_ramp[verdict.slot] and bank.now - bank.born[verdict.slot] < 2 * _SETTLING_S
         for leak in sorted(self.open, key=lambda leak: abs(leak.place.x - x)):
             there = max(
                 np.interp(leak.place, bank.places, scores).max(),
                 verdict.score * (leak.place.low <= x <= leak.place.high),
             )
             fits_there = verdict.score**2 - there**2 < MARGIN + _SAME_PLACE_MISFIT * verdict.score**2
+            # Where places cannot be told apart, a sudden and large increase is more safely called a second leak.
+            is_vague = leak.place.high - leak.place.low + vagueness > _VAGUE * self._layout.length
+            fits_there &= not (
+                is_vague and is_sudden and rate > max(_SUDDEN_SHARE * self._layout.nominal, leak.usual_rate / 2)
+            )
             is_settling = bank.born[verdict.slot] - leak.onset < _SETTLING_S and rate < 2 * leak.usual_rate
             if fits_there or is_settling or rate < _LEFT_OVER * leak.usual_rate:
                 return leak
@@ -166,10 +174,12 @@ class Leaks:
             abruptly = leak.gone_since - leak.last_full <= _VALVE_CLOSING_S + seconds
             leak.claim = replace(self._claim(leak), has_stopped=True, closed_abruptly=abruptly)
             self._forget(leak)
-        elif not leak.claim or now - leak.reported_at >= min(max((now - leak.onset) / 10, _REPORT_S[0]), _REPORT_S[1]):
-            if leak.last_full == now and not leak.is_fixed:
-                self._place(leak, now - leak.onset)
-            leak.reported_at, leak.claim = now, self._claim(leak)
+            return
+        is_due = now - leak.placed_at >= min(max((now - leak.onset) / 10, _PLACE_EVERY_S[0]), _PLACE_EVERY_S[1])
+        if is_due and leak.last_full == now and not leak.is_fixed:
+            leak.placed_at = now
+            self._place(leak, now - leak.onset)
+        leak.claim = self._claim(leak)
 
     def _place(self, leak: Leak, age: float) -> None:
         layout, states = self._layout, self._errors.loss[leak.nodes]
@@ -188,7 +198,8 @@ class Leaks:
         is_placed = (leak.claim and leak.claim.place) or min(motion.gauges["is_live"].sum(), motion.rows.sum()) >= 2
         is_placed = is_placed and 0 < leak.place.high - leak.place.low < _PLACED_SHARE * self._layout.length
         if wave:
-            says = f"Its waves came from km {self._layout.line.km_at(wave.x):.1f}; it opened in about {wave.opening_s:.0f} s."
+            km = self._layout.line.km_at(wave.x)
+            says = f"Its waves came from km {km:.1f}; it opened in about {wave.opening_s:.0f} s."
             evidence.append(Evidence("wave timing", says, wave.x))
         return Claim(
             "transient model",

@@ -11,14 +11,16 @@ from gradeline_models.arrays import Flags, Floats, Records, kernel, records
 from gradeline_models.detection.methods.transient.error_model import ErrorModel, Starts
 from gradeline_models.detection.methods.transient.geometry import Geometry
 from gradeline_models.detection.methods.transient.model import Step
+from gradeline_models.detection.screening.spikes import METER_CUT_OFF
 from gradeline_models.detection.state.operation import Operation
 
 CLEAR_RISE = 50.0  # times a gauge's variance
 _LIQUID_MODULUS_PA = 1.4e9
 _LEVEL_PACE = 2e-4  # a step: within its band, a level hardly follows
 _FRICTION_BAND, _WIDEST_BAND, _BAND_SCATTERS = 0.02, 0.3, 6.0
-_METER_SCATTERS, _WIDEST_METER_BAND = 5.0, 0.1
-_FIRST_MOVE, _MOVE_PACE = 0.004, 0.01  # of the nominal flow, until a meter's usual move is learned
+_METER_SCATTERS = 4.5  # of its usual move
+_LEVEL_BAND, _RECENT_PACE = 0.02, 0.2
+_FIRST_MOVE, _SCATTER_PACE = 0.004, 0.01  # of the nominal flow, until a meter's usual move is learned
 _PRESSURE_BAND_PA, _SHRINKAGE_BAND = 40e3, 0.04
 _SLOW_FLOW, _CHANGING_FLOW = 0.1, 0.15  # friction is not learned below the first share, or in a change of the second
 _UNSURE_FRICTION = 0.1
@@ -48,7 +50,8 @@ def motion_of(geometry: Geometry, errors: ErrorModel) -> Motion:
             len(geometry.meters),
             change=0,
             last=np.nan,
-            move=_FIRST_MOVE * geometry.nominal,
+            scatter=(_FIRST_MOVE * geometry.nominal) ** 2,
+            recent=0,
             level=0,
             pressure=0,
             viscosity=np.nan,
@@ -121,19 +124,18 @@ def _move_modes(motion: Motion, geometry: Geometry, starts: Starts, seconds: flo
 def _show_meters(motion: Motion, step: Step, geometry: Geometry, starts: Starts, liquid: Records) -> None:
     clock, show = step.clock[0], motion.show
     for index, meter in enumerate(motion.meters):
-        inflow, band = step.meters[index]["inflow"], _METER_SCATTERS * meter["move"]
-        if abs(inflow - meter["last"]) > 0:
-            meter["move"] += (min(abs(inflow - meter["last"]), band) - meter["move"]) * _MOVE_PACE
+        inflow, band = step.meters[index]["inflow"], _METER_SCATTERS * np.sqrt(meter["scatter"])
+        move = 0.0 if np.isnan(meter["last"]) else inflow - meter["last"]
+        if move:
+            meter["scatter"] += (min(abs(move), band) ** 2 - meter["scatter"]) * _SCATTER_PACE
+        meter["change"] = move if abs(move) > band else 0.0
+        # The level follows earlier readings only, so that it shares none of this one's noise.
+        meter["recent"] = inflow if np.isnan(meter["last"]) or meter["change"] else meter["recent"]
+        meter["level"] = _held(meter["level"], meter["recent"], _LEVEL_BAND * geometry.nominal)
+        meter["last"], meter["recent"] = inflow, meter["recent"] + (inflow - meter["recent"]) * _RECENT_PACE
         viscosity = np.log(liquid[min(geometry.meters[index]["edge"], len(liquid) - 1)]["viscosity"])
-        meter["thickened"], meter["viscosity"] = (
-            0.0 if np.isnan(meter["viscosity"]) else viscosity - meter["viscosity"],
-            viscosity,
-        )
-        meter["change"] = inflow - meter["last"] if abs(inflow - meter["last"]) > band else 0.0
-        meter["last"], meter["level"] = (
-            inflow,
-            _held(meter["level"], inflow, min(band, _WIDEST_METER_BAND * abs(inflow))),
-        )
+        meter["thickened"] = 0.0 if np.isnan(meter["viscosity"]) else viscosity - meter["viscosity"]
+        meter["viscosity"] = viscosity
         meter["pressure"] = _held(meter["pressure"], step.meters[index]["pressure"], _PRESSURE_BAND_PA)
         for row in range(len(show)):
             lever = geometry.meter_lever[row, index]
@@ -151,8 +153,10 @@ def _choose_rows(motion: Motion, step: Step, geometry: Geometry) -> None:
         if gauge["is_live"] and gauge["was_live"]:
             first, instruments, last = node if first < 0 else first, instruments + (node != last), node
     has_inlet = has_outlet = False
-    for meter in geometry.meters:
-        if meter["end_node"] >= 0 and step.columns[meter["column"]]["complete"]:
+    for index, meter in enumerate(geometry.meters):
+        # Below its cut-off a meter tells nothing, and it may have slept through a start.
+        is_running = abs(step.meters[index]["inflow"]) > METER_CUT_OFF * geometry.nominal
+        if meter["end_node"] >= 0 and step.columns[meter["column"]]["complete"] and is_running:
             has_inlet, has_outlet = has_inlet or meter["end_node"] == 0, has_outlet or meter["end_node"] > 0
     sees = instruments + has_inlet + has_outlet >= 3
     for span in range(first, 0 if has_inlet and has_outlet else last):

@@ -19,6 +19,7 @@ from gradeline_models.detection.methods.transient.thresholds import Thresholds
 from gradeline_models.detection.methods.transient.verdict import Judge, Verdict
 from gradeline_models.detection.methods.transient.witnesses import Witnesses
 from gradeline_models.detection.results import MethodName, Sensitivity
+from gradeline_models.detection.screening.codes import FROZEN
 from gradeline_models.detection.screening.ticks import Tick
 from gradeline_models.detection.state.operation import Operation
 
@@ -33,7 +34,7 @@ class TransientMethod:
     name: MethodName = "transient model"
     STATE = (
         "model", "noise", "calibration", "bank", "thresholds", "history", "judge", "leaks", "shifts", "doubts",
-        "is_started", "is_filtering", "waits_for", "claims", "faults",
+        "is_started", "is_filtering", "waits_for", "claims", "faults", "frozen",
     )  # fmt: skip
     claims: tuple[Claim, ...]
     faults: tuple[Fault, ...]
@@ -52,13 +53,17 @@ class TransientMethod:
         self.shifts = Shifts(errors, calibration, noise, bank)
         self.doubts = Doubts(errors, bank, witnesses, self.shifts)
         self.is_started = self.is_filtering = False
-        self.waits_for, self.claims, self.faults = "a gauge", (), ()
+        self.waits_for, self.claims, self.faults, self.frozen = "a gauge", (), (), 0
 
     def step(self, tick: Tick, operation: Operation, known: Known) -> tuple[Claim, ...]:
         for method, number in known.disproved:
             if method == self.name:
                 self.leaks.drop(number)
                 self.bank.clear()
+        frozen = tick.codes.tolist().count(FROZEN)
+        if frozen > self.frozen:  # it has misled the filter since it froze
+            self.is_filtering = False
+        self.frozen = frozen
         if not operation.gauges_read:
             self.start_over()
         elif not self.is_started:
@@ -133,7 +138,7 @@ class TransientMethod:
             is_explained |= (
                 self.calibration.motion.spans["mixing"].max() / self.model.clock["seconds"] > _MIXING_A_SECOND
             )
-            self.shifts.accept(verdict, bool(is_explained or not self.calibration.motion.rows.all()))
+            self.shifts.accept(verdict, bool(is_explained or operation.void_m3))
         else:
             self.leaks.accept(verdict, self.bank)
         self.calibration.hand_over(operation)

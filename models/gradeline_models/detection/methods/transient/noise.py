@@ -46,7 +46,8 @@ _ALIASED_TRAVELS, _ALIASED_KEPT = 3.0, 0.4  # a slower scan catches waves at ran
 _CALM = 0.002  # of the nominal flow, in the echo
 _ABSENT_GAUGE_PA, _ABSENT_RISE = 2000.0, 0.3  # how far an unread pressure may stray: in a second, and of any rise
 _UNREAD_BRANCH = 0.3  # of the nominal flow
-_MISPLACED_PACK, _MISPLACED_S = 0.15, 120.0  # of the line pack that moves; and for how long that may show
+_TREND_SCATTERS = 3.0
+_MISPLACED_PACK, _MISPLACED_S = 0.06, 120.0  # of the line pack that moves; and for how long that may show
 
 
 class Scatter(NamedTuple):
@@ -78,7 +79,7 @@ class Noise:
             [_GAUGE_DRIFT_PA, _METER_DRIFT, _SPAN_FRICTION_DRIFT, _LINE_FRICTION_DRIFT], counts
         )
         self.scatter = Scatter(
-            records(len(gauge), variance=gauge, lasting=0, wave=0, last_rise=0),
+            records(len(gauge), variance=gauge, lasting=0, wave=0, last_rise=0, trend=0),
             records(len(residual), residual=residual, scale=1, variance=0, moved=0, stirred=0, echo=0, last_surprise=0),
             records(layout.span_count, recent_flow=0),
             rests_of(layout),
@@ -111,11 +112,13 @@ def _stir(scatter: Scatter, step: Step, motion: Motion, geometry: Geometry, star
         node, rise = geometry.gauges[index]["node"], motion.gauges[index]["rise"]
         bend = min(abs(rise), 2 * abs(rise - gauge["last_rise"]) + _SMOOTH_RISE * abs(rise))
         gauge["wave"] = max(bend / geometry.nodes[node]["impedance"], nodes[node]["moved"] / 2)
-        if rise**2 > CLEAR_RISE * gauge["variance"] / 4:
-            misplaced += _MISPLACED_PACK * geometry.gauges[index]["capacity"] * abs(rise)
+        # A slow ramp counts as well as a step, but noise does not.
+        gauge["trend"] += (rise - gauge["trend"]) * min(seconds / _RECENT_S, 1.0)
+        noise = _TREND_SCATTERS * np.sqrt(gauge["variance"]) * min(seconds / _RECENT_S, 1.0)
+        misplaced += _MISPLACED_PACK * geometry.gauges[index]["capacity"] * max(abs(gauge["trend"]) - noise, 0.0)
     for index, node in enumerate(nodes):
         node["stirred"] *= max(np.exp(-seconds / geometry.nodes[index]["ringing_s"]), aliased * _ALIASED_KEPT)
-        misplaced += node["moved"] * skew_s
+        misplaced += node["moved"] * skew_s / 2
     line["misplaced_m3"] += misplaced
     line["lately_misplaced_m3"] = line["lately_misplaced_m3"] * np.exp(-seconds / _MISPLACED_S) + misplaced
     for index, span in enumerate(geometry.spans):

@@ -17,7 +17,7 @@ from gradeline_models.units import HOUR_S
 _STEPS, _RAMPS = 16, 8
 _RAMP_S = 600.0  # a ramp's size is what it gains in this time
 _RAMP_EVERY_S = 90.0
-_LONGEST_WINDOW_S = 24 * HOUR_S
+_LONGEST_WINDOW_S = 8 * HOUR_S
 _PLACES, _LEAST_PLACES_A_SPAN = 60, 4
 _NEGLIGIBLE = 1e-18  # subnormal numbers are slow
 _PLAUSIBLE = {"gauge": 1e6, "meter": 0.5, "restriction": 1.0, "fluid": 0.2}  # Pa, or a share
@@ -53,7 +53,7 @@ class _Causes(NamedTuple):
 
 
 class OnsetBank:
-    """Onsets of steps and of ramps. They thin out with age, so that a few cover windows from one step to a day.
+    """Onsets of steps and of ramps. They thin out with age, so that a few cover windows from one step to hours.
 
     Each keeps what the filter has not yet learned of every cause, so learning cannot hide a leak from it.
     """

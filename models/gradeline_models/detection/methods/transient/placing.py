@@ -16,6 +16,7 @@ _POINTS = 2001
 _LEVER_DOUBT = 0.006  # of the rate, at each node
 _BEND = 0.4  # friction is not linear in flow, so a large loss divides a little unevenly
 _NEAR_A_SPAN = 0.75  # of its length from its middle: near a gauge, the leak may lie on either side
+_LEAST_GAIN = 9.0  # three standard deviations
 _USEFUL_SPREAD = 0.2  # of the span
 
 
@@ -57,4 +58,8 @@ class Placer:
             if is_near and scan_s <= layout.node_travel[last] - layout.node_travel[first]:
                 fit = fit_waves(layout, self._model, first, last, onset, scan_s)
                 fits += [fit] if fit and fit.spread < _USEFUL_SPREAD * (end - start) else []
-        return max(fits, key=lambda fit: fit.gain, default=None)
+        # A fit that is no better than a leak at a gauge says only that the leak is not within that span.
+        inside = [fit for fit in fits if fit.gain > _LEAST_GAIN]
+        if len(inside) == 1 or len(fits) == 1:
+            return (inside or fits)[0]
+        return max(inside, key=lambda fit: fit.gain) if inside else max(fits, key=lambda fit: fit.spread, default=None)

@@ -52,7 +52,7 @@ class Shifts:
         self.open = []
 
     def accept(self, verdict: Verdict, is_explained: bool) -> None:
-        """`is_explained` where a pig, a valve or a batch front is known to be moving the friction."""
+        """`is_explained` where a pig, a valve or a batch front is known to be moving the friction or a meter's error."""
         assert verdict.rival
         bank, cause = self._bank, verdict.rival.cause
         index, gradual = bank.rivals.index(verdict.rival), bool(bank.is_ramp[verdict.slot])
@@ -62,9 +62,7 @@ class Shifts:
         shift = next((shift for shift in self.open if shift.rival == index), None)
         if shift is None:
             # In a hard transient it is more likely the model that has erred, and friction also moves by itself.
-            is_told = (
-                self._noise.is_calm and (gradual or verdict.score >= _SURE) and not (is_explained and cause != "meter")
-            )
+            is_told = self._noise.is_calm and (gradual or verdict.score >= _SURE) and not is_explained
             is_told &= cause != "restriction" or (not gradual and amount > 0)
             worth = max(_WORTH_TELLING[cause], _USUAL_DRIFTS * self._noise.hourly_drift(index)) if is_told else np.inf
             shift = Shift(index, self._level(index) - amount, 0.0, bank.now, False, worth)

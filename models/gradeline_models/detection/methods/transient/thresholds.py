@@ -8,7 +8,7 @@ from gradeline_models.arrays import Floats, Records, direct, kernel, records
 from gradeline_models.detection.methods.transient.onsets import OnsetBank
 from gradeline_models.units import HOUR_S
 
-_BAND_ENDS_S = (30.0, 120.0, 480.0, 1900.0, 7700.0, 31000.0, 86400.0)  # windows are grouped by their length
+_BAND_ENDS_S = (30.0, 120.0, 480.0, 1900.0, 7700.0, 31000.0)  # windows are grouped by their length
 _EITHER_SIGN, _GAINS_ONLY, _IMPLIED = range(3)
 _PRIOR_WINDOWS = 2.0  # what the shorter band implies counts for this many windows seen
 _USUAL_SCATTER, _GROWTH = 1.5, 2.0  # scatter beyond the first is taken to grow by the second from band to band

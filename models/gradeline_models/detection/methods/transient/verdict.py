@@ -20,6 +20,7 @@ _LEARNING_S, _LEARNING_STEPS, _LEARNING_FACTOR = 600.0, 12, 2.0
 MARGIN = 13.0  # twice the log likelihood ratio by which a leak must beat every rival
 _MISFIT = 0.02  # a large event fits no shape exactly, so the margin grows with it
 _SMALLEST_LEAK = 0.0016  # of the nominal flow; plants have unmetered flows, and models errors, of less
+_LEAST_VOLUME_S = 0.4  # of the nominal flow: a batch front or a controller can misplace as much in a pulse
 _SHORTEST_RAMP_S = 240.0
 _TIE_S = 900.0
 _STILL_GROWING = 1.1
@@ -129,7 +130,9 @@ class Judge:
         if rate > 0 and leak.score * (1 - bank.peak[at] / bank.match[at]) < _THRESHOLD / 2:  # it rests on one step
             return False
         misplaced = self._noise.line["misplaced_m3"] - bank.onsets[leak.slot]["misplaced_m3"]
-        if abs(rate) * age / (1 + suspicion.gradual) < misplaced or (rate > 0 and self._witnesses.deny(suspicion)):
+        if abs(rate) * age / (1 + suspicion.gradual) < max(misplaced, _LEAST_VOLUME_S * self._layout.nominal) or (
+            rate > 0 and self._witnesses.deny(suspicion)
+        ):
             return False
         # Without a balance, only the model's friction stands between a transient and a false alarm.
         if not (motion.rows.all() or self._noise.is_calm or self._witnesses.was_calm(onset)):

@@ -11,8 +11,10 @@ import rthym_moc
 
 from gradeline_models.arrays import Floats
 from gradeline_models.detection.layout import Layout
+from gradeline_models.detection.methods.transient.geometry import geometry_of
 from gradeline_models.detection.methods.transient.model import TransientModel
-from gradeline_models.detection.state.contents import Contents
+from gradeline_models.detection.screening.ticks import Tick
+from gradeline_models.detection.state.operation import OperationTracker
 from gradeline_models.line import Line
 from gradeline_models.units import GRAVITY, UNITS
 
@@ -57,18 +59,28 @@ def theirs(steps: int, steps_a_frame: int) -> tuple[float, Floats]:
 
 
 def ours(steps: int, steps_a_frame: int) -> tuple[float, Floats]:
-    weight, model = DENSITY * GRAVITY, TransientModel(LAYOUT, Contents(LAYOUT))
-    model.start(0.0, np.array([RESERVOIR_M * weight, FLOW_M3S]))
-    model.linear[:], model.quadratic[:] = 0, LOSS_M * weight / FLOW_M3S**2 * LAYOUT.cell_length / LENGTH_M
-    model.pressure[:] = (RESERVOIR_M - LOSS_M * LAYOUT.edge_x / LENGTH_M) * weight
+    weight, model = DENSITY * GRAVITY, TransientModel(LAYOUT, geometry_of(LAYOUT))
+    first = tick_of(0.0, 0.0, np.array([RESERVOIR_M * weight, FLOW_M3S]))
+    model.start(first, OperationTracker(LAYOUT).follow(first))
+    cells, pressure = model.cells, (RESERVOIR_M - LOSS_M * LAYOUT.edge_x / LENGTH_M) * weight
+    cells.linear[:], cells.quadratic[:] = 0, LOSS_M * weight / FLOW_M3S**2 * LAYOUT.cell_length / LENGTH_M
+    cells.inlet_pa[:], cells.outlet_pa[:] = pressure[:-1], pressure[1:]
+    cells.entering[:] = cells.leaving[:] = FLOW_M3S
     times = (np.arange(steps_a_frame, steps + 1, steps_a_frame, dtype=np.float64) + 0.5) * LAYOUT.step_s
-    values = np.tile([RESERVOIR_M * weight, 0.0], (len(times), 1))
-    codes, heads = np.zeros(values.shape, dtype=np.int64), np.zeros(len(times))
-    started = time.process_time()
-    for row in range(len(times)):
-        model.advance(times, values, codes, row, np.inf)
-        heads[row] = model.pressure[-1] / weight
+    ticks = [tick_of(at, steps_a_frame * LAYOUT.step_s, np.array([RESERVOIR_M * weight, 0.0])) for at in times.tolist()]
+    heads, started = np.zeros(len(ticks)), time.process_time()
+    for row, tick in enumerate(ticks):
+        model.advance(tick)
+        heads[row] = cells.outlet_pa[-1] / weight
     return time.process_time() - started, heads
+
+
+def tick_of(at: float, seconds: float, values: Floats) -> Tick:
+    """Of one frame, in which every reading is good."""
+    ones, codes = np.ones(len(values)), np.zeros(len(values), dtype=np.int64)
+    return Tick(
+        at, at, seconds, 0.0, seconds, seconds, seconds, np.array([at]), values[None], values, ones, ones, codes
+    )
 
 
 def best_of(solve: Callable[[int, int], tuple[float, Floats]]) -> float:

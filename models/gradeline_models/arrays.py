@@ -18,9 +18,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function, frees_gil: bool = False) -> _Function:
     """Compile with numba, cached on disk. A short call keeps the GIL, since winning it back takes longer."""
-    import numba  # slow to import, and most users of the array types never need it
+    return _compiled(function, nogil=frees_gil)
 
-    return cast(_Function, numba.njit(cache=True, nogil=frees_gil, error_model="numpy")(function))
+
+def inner_kernel(function: _Function) -> _Function:
+    """For one that only other kernels call. Without an entry from Python it compiles in half the time."""
+    return _compiled(function, no_cpython_wrapper=True)
 
 
 def long_kernel(function: _Function) -> _Function:
@@ -30,9 +33,13 @@ def long_kernel(function: _Function) -> _Function:
 
 def vector_kernel(function: _Function) -> _Function:
     """For one that is all sums of products, which the processor may then fuse and reorder."""
-    import numba
+    return _compiled(function, fastmath={"contract", "reassoc"})
 
-    return cast(_Function, numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})(function))
+
+def _compiled(function: _Function, **options: Any) -> _Function:
+    import numba  # slow to import, and most users of the array types never need it
+
+    return cast(_Function, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
 
 
 def direct(compiled: _Function) -> _Function:

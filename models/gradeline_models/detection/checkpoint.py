@@ -29,7 +29,7 @@ def capture(part: Any) -> Snapshot:
         value = getattr(owner, name)
         if isinstance(value, np.ndarray):
             snapshot[path] = value.copy()
-        elif adapter := _adapter(type(owner), name):
+        elif adapter := _adapter(owner.__class__, name):
             snapshot[path] = adapter.dump_python(value, warnings=False)
         elif isinstance(value, tuple):
             snapshot |= {f"{path}.{field}": array.copy() for field, array in value._asdict().items()}  # type: ignore[attr-defined]
@@ -45,7 +45,7 @@ def apply(part: Any, snapshot: Snapshot) -> None:
             value = getattr(owner, name)
             if isinstance(value, np.ndarray):
                 value = _refilled(value, snapshot[path])
-            elif adapter := _adapter(type(owner), name):
+            elif adapter := _adapter(owner.__class__, name):
                 value = adapter.validate_python(snapshot[path])
             elif isinstance(value, tuple):
                 value = type(value)(*(_refilled(getattr(value, f), snapshot[f"{path}.{f}"]) for f in value._fields))  # type: ignore[attr-defined]
@@ -77,7 +77,8 @@ def unpack(saved: bytes) -> tuple[dict[str, Any], Snapshot]:
             content = archive.read("arrays") if document["format"] <= FORMAT else None
         snapshot, offset = dict(document.get("values", {})), 0
         for path, (kind, shape) in document["arrays"].items() if content is not None else ():
-            dtype = np.lib.format.descr_to_dtype(kind if isinstance(kind, str) else [tuple(field) for field in kind])
+            description: Any = kind if isinstance(kind, str) else [tuple(field) for field in kind]
+            dtype = np.lib.format.descr_to_dtype(description)
             snapshot[path] = np.frombuffer(content or b"", dtype, math.prod(shape), offset).reshape(shape).copy()
             offset += snapshot[path].nbytes
     except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
@@ -93,7 +94,7 @@ def _attributes(part: Any, prefix: str) -> Iterator[tuple[str, Any, str]]:
         value = getattr(part, name)
         if hasattr(value, "STATE"):
             yield from _attributes(value, f"{prefix}{name}.")
-        elif isinstance(value, list) and not _adapter(type(part), name):
+        elif isinstance(value, list) and not _adapter(part.__class__, name):
             for index, each in enumerate(value):
                 yield from _attributes(each, f"{prefix}{name}.{getattr(each, 'name', index)}.")
         else:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gradeline_models.detection.checkpoint import Snapshot
 from gradeline_models.detection.ledger import Ledger
-from gradeline_models.detection.losses.joining import Losses
+from gradeline_models.detection.losses.following import Losses
 from gradeline_models.detection.losses.loss import Loss
 from gradeline_models.detection.methods.claims import Claim, Known, Place
 from gradeline_models.detection.methods.transient.leaks import Leak
@@ -77,5 +77,7 @@ def _restore_loss(old: dict[str, Any], shares: list[float], transient: Transient
     transient.leaks.open.insert(0, leak)
     claim = Claim("transient model", number, leak.onset, old["rate"], leak.volume, "It was found before an upgrade.")
     loss = Loss(old["number"], leak.onset, [claim], old["rate"], old["usual_rate"], volume=leak.volume)
-    loss.place, loss.closed_at, loss.reported_at = losses.place_of(loss.number), old["dismissed_at"], old["reported_at"]
+    finding = losses.ledger.open.get(loss.number)
+    loss.place = place if finding and finding.x_m is not None else None
+    loss.closed_at, loss.reported_at = old["dismissed_at"], old["reported_at"]
     losses.open.insert(0, loss)

@@ -16,9 +16,9 @@ class Ledger:
         self.now = 0.0  # time of the newest frame needed so far
         self._changed: dict[int, Finding] = {}
 
-    def add(self, kind: Kind, summary: str, tag: str | None = None, onset_at: float | None = None) -> int:
+    def add(self, kind: Kind, summary: str, tags: tuple[str, ...] = (), onset_at: float | None = None) -> int:
         self.count += 1
-        finding = Finding(self.count, kind, self.now, summary, tag=tag, onset_at=onset_at)
+        finding = Finding(self.count, kind, self.now, summary, tag=next(iter(tags), None), tags=tags, onset_at=onset_at)
         self.open[self.count] = self._changed[self.count] = finding
         return self.count
 

@@ -11,7 +11,7 @@ from gradeline_models.detection import checkpoint, first_format
 from gradeline_models.detection.gradient_view import gradient_line_of
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.ledger import Ledger
-from gradeline_models.detection.losses.joining import Losses
+from gradeline_models.detection.losses.following import Losses
 from gradeline_models.detection.methods.balance.method import VolumeBalance
 from gradeline_models.detection.methods.claims import Claim
 from gradeline_models.detection.methods.gradient import GradientMethod

@@ -28,7 +28,7 @@ _WORDS = {"out_of_range": "out of range", "zeroed": "at zero though the line is 
 class Condition(NamedTuple):
     kind: Kind
     summary: str
-    tag: str | None = None
+    tags: tuple[str, ...] = ()
     persists_s: float = _PERSISTS_S
 
 
@@ -120,7 +120,7 @@ class Notices:
                 summary = f"{names} are {_WORDS.get(state, state)}, all at once: check their site or link."
             elif columns[0] in doubted:
                 summary += " A leak close to it would look the same."
-            conditions[key] = Condition("instrument", summary, tags[columns[0]])
+            conditions[key] = Condition("instrument", summary, tuple(tags[column] for column in columns))
         return conditions
 
     def _is_raised(self, key: str) -> bool:
@@ -157,7 +157,7 @@ class Notices:
             return f"between km {start:g} and {end:g}"
 
         for span in (fault.rival.number for fault in faults if fault.rival.cause == "restriction"):
-            conditions[f"span {span}"] = Condition("hydraulic", f"Restriction {stretch(span)}.", None, _SLOW_PERSISTS_S)
+            conditions[f"span {span}"] = Condition("hydraulic", f"Restriction {stretch(span)}.", (), _SLOW_PERSISTS_S)
         if abs(operation.flow) < _FLOWING * layout.nominal:
             return conditions
         lowest = int(spans["lowest_pa"].argmin())
@@ -168,10 +168,10 @@ class Notices:
             )
         for span in np.flatnonzero(spans["rise_pa"]).tolist():
             summary = (
-                f"The head rises by {spans[span]['rise_pa'] / 1e3:.0f} kPa {stretch(span)}, and no station explains it: "
-                "small leaks there cannot be seen. Add a [[station]] to the line file, or check the gauges."
+                f"The head rises by {spans[span]['rise_pa'] / 1e3:.0f} kPa {stretch(span)}, and no station explains "
+                "it: small leaks there cannot be seen. Add a [[station]] to the line file, or check the gauges."
             )
-            conditions[f"rise {span}"] = Condition("hydraulic", summary, None, _SLOW_PERSISTS_S)
+            conditions[f"rise {span}"] = Condition("hydraulic", summary, (), _SLOW_PERSISTS_S)
         return conditions
 
     def _watch(self, key: str, condition: Condition | None, since: float | None = None) -> None:
@@ -190,4 +190,4 @@ class Notices:
                 self._ledger.end(watched.number)
             del self.watched[key]
         elif watched.number is None and not watched.is_accepted:
-            watched.number = self._ledger.add(condition.kind, condition.summary, condition.tag, watched.since)
+            watched.number = self._ledger.add(condition.kind, condition.summary, condition.tags, watched.since)

@@ -41,6 +41,7 @@ class Finding:
     rate_m3s: float | None = None
     volume_m3: float | None = None
     evidence: tuple[Evidence, ...] = ()
+    tags: tuple[str, ...] = ()  # all the instruments that have failed together; `tag` is the first
     rupture: bool = False  # once true, it stays so
     methods: tuple[MethodName, ...] = ()  # the independent methods that have found this loss
     disproved: bool = False  # it ended because the volume balance showed that nothing was lost

@@ -6,23 +6,15 @@ from gradeline_models.detection.methods.balance.method import Tally
 from gradeline_models.detection.methods.claims import Claim, Place
 from gradeline_models.detection.results import Evidence, MethodName
 
-# Best first. Next to a rupture the line runs slack, and the transient model no longer holds.
-BY_RATE: tuple[MethodName, ...] = ("transient model", "static test", "volume balance", "gradient line", "rupture")
-BY_RUPTURE_RATE: tuple[MethodName, ...] = (
-    "volume balance",
-    "transient model",
-    "rupture",
-    "static test",
-    "gradient line",
-)
-BY_RUPTURE_PLACE: tuple[MethodName, ...] = (
-    "rupture",
-    "transient model",
-    "gradient line",
-    "static test",
-    "volume balance",
-)
 BY_PLACE: tuple[MethodName, ...] = ("transient model", "rupture", "gradient line", "static test", "volume balance")
+FLOOR_METHODS: tuple[MethodName, ...] = ("volume balance", "rupture")
+SAME_TIME_S = 600.0  # methods date one onset this differently
+_RATE_FACTOR, _RATE_SHARE = 1.3, 0.015  # and size it this differently: by a factor, and a share of the nominal flow
+
+
+def exceeds(rate: float, known: float, nominal: float) -> bool:
+    """Whether a rate is plainly more than another method's."""
+    return rate > _RATE_FACTOR * known + _RATE_SHARE * nominal
 
 
 @dataclass
@@ -61,6 +53,13 @@ class Loss:
     @property
     def methods(self) -> tuple[MethodName, ...]:
         return tuple(dict.fromkeys(claim.method for claim in self.claims))
+
+    def note(self, claim: Claim) -> None:
+        """A new claim is reported at once."""
+        if earlier := self.earlier(claim):
+            self.claims = [claim if each is earlier else each for each in self.claims]
+        else:
+            self.claims, self.reported_at = [*self.claims, claim], 0.0
 
     def earlier(self, claim: Claim) -> Claim | None:
         """The same claim as it last stood."""

@@ -31,6 +31,7 @@ class Claim:
     place: Place | None = None
     evidence: tuple[Evidence, ...] = ()
     opened_gradually: bool = False
+    is_fading: bool = False  # it seems to have stopped, and `rate` is that while it flowed
     has_stopped: bool = False  # the last word on it: the method has seen it stop
     closed_abruptly: bool = False
 

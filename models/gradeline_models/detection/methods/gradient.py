@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, direct, kernel, records
+from gradeline_models.arrays import Floats, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.claims import Claim, Known, Place
 from gradeline_models.detection.results import Evidence, MethodName, Sensitivity
@@ -277,7 +277,7 @@ def _changes(
     return change, weight
 
 
-@kernel
+@inner_kernel
 def _fit(elements: Records, change: Floats, weight: Floats, x: float, without: int) -> tuple[float, float]:
     """The rate of a leak at x, and its spread. `without` leaves out a meter, or a span with the one after it."""
     total = upstream = squares = changed = product = 0.0

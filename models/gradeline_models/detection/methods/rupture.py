@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, direct, kernel, records
+from gradeline_models.arrays import Floats, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout, Spans
 from gradeline_models.detection.methods.claims import RUPTURE_SHARE, Claim, Known, Place
 from gradeline_models.detection.results import MethodName, Sensitivity
@@ -171,7 +171,7 @@ def _take(moments: _Moments, tick: Tick, operation: Operation, meters: Records, 
     return has_gauge and metered_ends == 2
 
 
-@kernel
+@inner_kernel
 def _least_released(moments: _Moments, operation: Operation, spans: Spans, moment: int) -> tuple[float, float]:
     """The line pack let out since a moment: the least that the gauges allow, and the likeliest."""
     least = likeliest = 0.0

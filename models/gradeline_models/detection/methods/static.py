@@ -143,7 +143,7 @@ class StaticTest:
             if not len(gauges) or not cells.any():
                 continue
             nearest = gauges[np.abs(layout.cell_x[cells, None] - x[gauges]).argmin(axis=1)]
-            capacity = np.bincount(nearest, liquid.cells["capacity"][cells], len(x))
+            capacity = np.bincount(nearest, liquid.cells["capacity"][cells], len(x)).astype(np.float64)
             shrinkage = np.maximum(liquid.spans["shrinkage"], 0) + _COOLING_FACTOR * liquid.spans["shrinkage_doubt"]
             sections.append(
                 _Section(start, end, capacity, float(layout.span_shares(start, end) @ shrinkage / capacity.sum()))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, kernel, records
+from gradeline_models.arrays import Floats, Records, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.screening.codes import FROZEN, GOOD, SPIKE, STEPPED, UNCONFIRMED, ZEROED
 from gradeline_models.detection.screening.spikes import METER_CUT_OFF, Frames
@@ -109,12 +109,12 @@ def _describe(layout: Layout) -> Records:
     return columns
 
 
-@kernel
+@inner_kernel
 def _is_sound(readings: Records, column: float) -> bool:
     return bool(column >= 0 and readings[int(column)]["code"] == GOOD and not np.isnan(readings[int(column)]["raw"]))
 
 
-@kernel
+@inner_kernel
 def _echo(columns: Records, memory: _Memory, column: int) -> float:
     """The largest clear move of another instrument since just before this one leapt."""
     largest = 0.0
@@ -131,7 +131,7 @@ def _echo(columns: Records, memory: _Memory, column: int) -> float:
     return largest
 
 
-@kernel
+@inner_kernel
 def _other_meter(columns: Records, readings: Records, column: int) -> float:
     """What another meter in the line, and the branches between, say that this one should read; NaN without one."""
     for other in range(len(columns)):
@@ -144,7 +144,7 @@ def _other_meter(columns: Records, readings: Records, column: int) -> float:
     return np.nan
 
 
-@kernel
+@inner_kernel
 def _is_back(columns: Records, memory: _Memory, column: int) -> bool:
     kind, reading = columns[column], memory.readings[column]
     if abs(reading["raw"] - memory.at_leap[column, column]) * kind["unit"] < _BACK_SHARE * abs(reading["leap"]):
@@ -159,7 +159,7 @@ def _is_back(columns: Records, memory: _Memory, column: int) -> bool:
     return bool(abs(expected) * kind["unit"] > _FLOWING and abs(reading["raw"] / expected - 1) < _METERS_AGREE)
 
 
-@kernel
+@inner_kernel
 def _has_slept(columns: Records, readings: Records, column: int) -> bool:
     """Whether a meter reads nothing though the gauges show the line's flow passing it under pressure."""
     kind = columns[column]
@@ -172,7 +172,7 @@ def _has_slept(columns: Records, readings: Records, column: int) -> bool:
     return bool(is_passing and nearer["raw"] > max(_PASSING_SHARE * nearer["usual"], _VENTED_FROM_PA))
 
 
-@kernel
+@inner_kernel
 def _note_leap(columns: Records, memory: _Memory, column: int, time: float, is_cut_off: bool) -> None:
     kind, readings, reading = columns[column], memory.readings, memory.readings[column]
     leap = (reading["raw"] - reading["quick"]) * kind["unit"]
@@ -193,7 +193,7 @@ def _note_leap(columns: Records, memory: _Memory, column: int, time: float, is_c
     reading["calm_s"], reading["quick"] = 0, reading["raw"]
 
 
-@kernel
+@inner_kernel
 def _follow_leap(columns: Records, memory: _Memory, column: int, time: float, seconds: float) -> None:
     kind, reading = columns[column], memory.readings[column]
     size = max(abs(reading["raw"] - memory.at_leap[column, column]) * kind["unit"], abs(reading["leap"]))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Ints, Records, kernel, records
+from gradeline_models.arrays import Floats, Ints, Records, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.screening.codes import FROZEN, GOOD, SPIKE
 
@@ -75,14 +75,14 @@ def _frames(count: int, columns: int) -> Frames:
     return Frames(np.full(count, np.nan), np.zeros(count), np.zeros((count, columns)), np.zeros((count, columns), int))
 
 
-@kernel
+@inner_kernel
 def _jumps(stats: Records, column: int, value: float) -> bool:
     stat = stats[column]
     limit = _SPIKE_GRAINS * max(stat["scatter"], stat["quantum"]) + 2 * stat["move"]
     return bool(stat["seen"] >= _KNOWN_AFTER_FRAMES and abs(value - stat["last"]) > limit)
 
 
-@kernel
+@inner_kernel
 def _is_frozen(stats: Records, column: int) -> bool:
     stat = stats[column]
     seen, run = stat["seen"], stat["run"]
@@ -98,7 +98,7 @@ def _is_frozen(stats: Records, column: int) -> bool:
     return bool(run * -np.log(repeat_chance) >= _FROZEN_SURPRISE and (is_fine or has_slept))
 
 
-@kernel
+@inner_kernel
 def _learn(stats: Records, column: int, value: float, can_freeze: bool) -> int:
     """Learn from one reading and say what it is."""
     stat = stats[column]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Ints, Records, kernel, records
+from gradeline_models.arrays import Floats, Ints, Records, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.screening.spikes import Frames
 
@@ -76,7 +76,7 @@ class Ticker:
             yield Tick._make((*times, frames.times[first:end], frames.values[first:end], *arrays))
 
 
-@kernel
+@inner_kernel
 def _note_change(polls: Records, column: int, time: float) -> None:
     """A reading that is polled, and held in between, never changes sooner than its period."""
     poll = polls[column]
@@ -89,7 +89,7 @@ def _note_change(polls: Records, column: int, time: float) -> None:
         poll["overdue"] += 1
 
 
-@kernel
+@inner_kernel
 def _scan_s(polls: Records, quantity: Ints, wanted: int, frame_s: float) -> float:
     slowest = 0.0
     for column in range(len(polls)):
@@ -100,7 +100,7 @@ def _scan_s(polls: Records, quantity: Ints, wanted: int, frame_s: float) -> floa
     return slowest if slowest > _POLLED_FRAMES * frame_s else frame_s
 
 
-@kernel
+@inner_kernel
 def _sum_frames(frames: Frames, polls: Records, ticks: _Ticks, index: int) -> None:
     first, end = ticks.rows[index, 0], ticks.rows[index, 1]
     for column in range(len(polls)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Ints, Records, direct, kernel, records
+from gradeline_models.arrays import Floats, Ints, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.results import Batch
 from gradeline_models.fluid import REFERENCE_C, expansion_per_k, heat_capacity, viscosity_at
@@ -151,12 +151,12 @@ def _facts(layout: Layout, by_density: list[Fluid]) -> _Facts:
     return _Facts(cells, layout.edge_volume, layout.node_edge, fluids, log_viscosity, facts)
 
 
-@kernel
+@inner_kernel
 def _reading(values: Floats, column: float, otherwise: float) -> float:
     return otherwise if column < 0 or np.isnan(values[int(column)]) else float(values[int(column)])
 
 
-@kernel
+@inner_kernel
 def _ground_c(parcels: _Parcels, facts: _Facts) -> float:
     """Where the line file states none, the liquid is taken to have reached it by the last thermometer."""
     for known in (facts.line[0]["ground_c"], parcels.heat[0]["outlet_c"], parcels.heat[0]["inlet_c"]):
@@ -165,7 +165,7 @@ def _ground_c(parcels: _Parcels, facts: _Facts) -> float:
     return REFERENCE_C
 
 
-@kernel
+@inner_kernel
 def _warming(facts: _Facts, liquid: Liquid, cell: int, flow: float) -> float:
     """K/s from friction."""
     line = facts.line[0]
@@ -173,7 +173,7 @@ def _warming(facts: _Facts, liquid: Liquid, cell: int, flow: float) -> float:
     return float(power / (facts.cells[cell]["volume"] * line["heat_per_m3k"]))
 
 
-@kernel
+@inner_kernel
 def _fill(parcels: _Parcels, facts: _Facts, liquid: Liquid, flow: float) -> int:
     """Fill the line as steady flow would leave it, with the heat transfer that gives the far thermometer's reading."""
     line, heat, total = facts.line[0], parcels.heat[0], facts.edge_volume[-1]
@@ -192,7 +192,7 @@ def _fill(parcels: _Parcels, facts: _Facts, liquid: Liquid, flow: float) -> int:
     return _PARCELS_A_FILL + 1
 
 
-@kernel
+@inner_kernel
 def _fit_transfer(parcels: _Parcels, facts: _Facts, modelled_c: float, pace: float) -> None:
     heat, ground_c = parcels.heat[0], _ground_c(parcels, facts)
     excess = (parcels.carried[_WARMTH, 0] + modelled_c) / 2 - ground_c
@@ -252,7 +252,7 @@ def _carry(
     return kept
 
 
-@kernel
+@inner_kernel
 def _cell_means(parcels: _Parcels, count: int, edges: Floats, cells: Records, first_density: float) -> None:
     """Means over each cell of the broken line through the parcels, which is level beyond them."""
     places, carried, ahead = parcels.volume, parcels.carried, 0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, direct, kernel, records
+from gradeline_models.arrays import Floats, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 
 _VALVE, _PUMPS, _RELIEF, _PIG = range(4)
@@ -67,7 +67,7 @@ def _move_pigs(pigs: Records, edge_x: Floats, flow: Floats, area: Floats, second
                 pig["x"] = np.nan
 
 
-@kernel
+@inner_kernel
 def _sight_pig(pigs: Records, x: float, length: float) -> None:
     """A pig that was due here is set right; otherwise one has been launched. At the outlet it is about to leave."""
     chosen = -1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, kernel
+from gradeline_models.arrays import Floats, Records, inner_kernel, kernel
 from gradeline_models.detection.layout import Gauges, Layout, Spans
 from gradeline_models.detection.state.contents import Liquid
 from gradeline_models.units import GRAVITY
@@ -28,12 +28,18 @@ class Ground(NamedTuple):
 
 def ground_of(layout: Layout) -> Ground:
     return Ground(
-        layout.spans, layout.gauges, layout.edge_z, layout.cell_top, layout.cell_top_x, layout.cell_volume, layout.nominal,
+        layout.spans,
+        layout.gauges,
+        layout.edge_z,
+        layout.cell_top,
+        layout.cell_top_x,
+        layout.cell_volume,
+        layout.nominal,
         layout.boiling_pa,
-    )  # fmt: skip
+    )
 
 
-@kernel
+@inner_kernel
 def _friction(ground: Ground, liquid: Liquid, spans: Records, span: int) -> float:
     share = spans[span]["flow"] / ground.nominal
     return float(liquid.spans[span]["loss"] * np.sign(share) * abs(share) ** ground.spans.flow_power[span])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, direct, kernel, records
+from gradeline_models.arrays import Floats, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout, Meters
 from gradeline_models.detection.screening.spikes import METER_CUT_OFF
 from gradeline_models.detection.screening.ticks import Tick
@@ -151,7 +151,7 @@ def _read(values: Floats, seconds: float, ground: Ground, meters: Meters, memory
     return bool(is_stopped), 0.0 if is_stopped else min(max(1 - missing / max(fastest, 1e-9), 0.0), 1.0)
 
 
-@kernel
+@inner_kernel
 def _change(means: Records, index: int, value: float, seconds: float) -> float:
     mean = means[index]
     if np.isnan(mean["quick"] + value) or not seconds:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Ints, Records, direct, kernel, records
+from gradeline_models.arrays import Floats, Ints, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.balance.baseline import Baseline
 from gradeline_models.detection.methods.claims import Known
@@ -180,7 +180,7 @@ def _count(
     return True, way * ((entering - leaving) * seconds - packed - shrunk), entering * seconds
 
 
-@kernel
+@inner_kernel
 def _copy(moments: _Moments, source: int, target: int) -> None:
     moments.totals[target] = moments.totals[source]
     for gauge in range(moments.pressure.shape[1]):

@@ -120,9 +120,11 @@ class VolumeBalance:
             return None
         now = volume.now
         run = volume.breaks * len(self.volumes) + self.volumes.index(volume)
-        totals = (float(now[name]) for name in ("packed", "shrunk", "allowed"))
+        packed, shrunk, allowed = (float(now[name]) for name in ("packed", "shrunk", "allowed"))
         is_whole = volume is self.volumes[0] and min(self._layout.end_meters) >= 0
-        return Tally(run, volume.gone, *totals, windows[0].pack_doubt, volume.start_x, volume.end_x, is_whole)
+        return Tally(
+            run, volume.gone, packed, shrunk, allowed, windows[0].pack_doubt, volume.start_x, volume.end_x, is_whole
+        )
 
     def hour_balances(self) -> list[HourBalance]:
         return self.hours[0].all() if self.hours else []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gradeline_models.arrays import Flags, Floats, Singles, kernel, vector_kernel
+from gradeline_models.arrays import Flags, Floats, Singles, inner_kernel, vector_kernel
 
 
 @vector_kernel
@@ -24,7 +24,7 @@ def add_product(total: Floats | Singles, left: Floats, right: Floats | Singles) 
                 row[j] += a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
 
 
-@kernel
+@inner_kernel
 def transposed(matrix: Floats, factor: float) -> Floats:
     result = np.empty((matrix.shape[1], matrix.shape[0]))
     for i in range(matrix.shape[0]):
@@ -33,7 +33,7 @@ def transposed(matrix: Floats, factor: float) -> Floats:
     return result
 
 
-@kernel
+@inner_kernel
 def whitener(scatter: Floats, rows: Flags) -> Floats:
     """The inverse Cholesky factor of `scatter` over the rows marked; the others come out as zeros."""
     size = len(scatter)

@@ -210,6 +210,7 @@ class Leaks:
             f"A loss stood {leak.score:.0f} standard deviations above this line's noise, and no one fault explains it.",
             leak.place if is_placed else None,
             tuple(evidence),
+            is_fading=leak.gone_since is not None,
             opened_gradually=bool(wave and wave.opening_s >= _GRADUAL_S),
         )
 

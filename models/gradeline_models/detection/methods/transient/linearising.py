@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Flags, Floats, Records, kernel, records
+from gradeline_models.arrays import Flags, Floats, Records, inner_kernel, kernel, records
 from gradeline_models.detection.methods.transient.error_model import ErrorModel, Starts
 from gradeline_models.detection.methods.transient.geometry import Geometry
 from gradeline_models.detection.methods.transient.model import Step
@@ -74,13 +74,13 @@ def motion_of(geometry: Geometry, errors: ErrorModel) -> Motion:
     )
 
 
-@kernel
+@inner_kernel
 def _held(level: float, value: float, band: float) -> float:
     """Follows a value at once when it leaves the band, and otherwise hardly at all."""
     return level + (value - level) * (1.0 if abs(value - level) > band else _LEVEL_PACE)
 
 
-@kernel
+@inner_kernel
 def _move_column(motion: Motion, geometry: Geometry, starts: Starts, index: int, loss: float, seconds: float) -> None:
     """A span's flow settles to what its friction and offset errors drive."""
     span, slope, move, show = geometry.spans[index], motion.spans[index]["slope"], motion.move, motion.show
@@ -98,7 +98,7 @@ def _move_column(motion: Motion, geometry: Geometry, starts: Starts, index: int,
         show[index + 1, state] -= drive / slope * (1 - mean_left)
 
 
-@kernel
+@inner_kernel
 def _move_modes(motion: Motion, geometry: Geometry, starts: Starts, seconds: float) -> None:
     """Each is a damped oscillator."""
     move, show = motion.move, motion.show
@@ -120,7 +120,7 @@ def _move_modes(motion: Motion, geometry: Geometry, starts: Starts, seconds: flo
         show[span + 1, size], show[span + 1, rate] = far * show[span, size], far * show[span, rate]
 
 
-@kernel
+@inner_kernel
 def _show_meters(motion: Motion, step: Step, geometry: Geometry, starts: Starts, liquid: Records) -> None:
     clock, show = step.clock[0], motion.show
     for index, meter in enumerate(motion.meters):
@@ -144,7 +144,7 @@ def _show_meters(motion: Motion, step: Step, geometry: Geometry, starts: Starts,
             show[row, starts.squeeze] -= lever * meter["level"] * meter["pressure"] / _LIQUID_MODULUS_PA
 
 
-@kernel
+@inner_kernel
 def _choose_rows(motion: Motion, step: Step, geometry: Geometry) -> None:
     """Without both meters it takes three instruments, and nothing is known beyond the last gauge before that end."""
     rows, first, last, instruments = motion.rows, -1, -1, 0

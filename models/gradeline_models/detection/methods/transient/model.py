@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, Singles, direct, kernel, records
+from gradeline_models.arrays import Floats, Records, Singles, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.transient.geometry import Geometry
 from gradeline_models.detection.screening.ticks import Tick
@@ -138,7 +138,7 @@ class TransientModel:
         return float(self.cells.inlet_pa[cell] + self.cells.outlet_pa[cell]) / 2
 
 
-@kernel
+@inner_kernel
 def _friction(fits: Records, cell: int, viscosity: float, flow: float, is_slow: bool) -> tuple[float, float]:
     """A cell's friction loss for each m³/s and kg/m³, and the share of it that goes with the square of the flow."""
     fit = fits[cell]
@@ -183,7 +183,7 @@ def _refit(
             span["slope"] += cells.linear[i] + 2 * cells.quadratic[i] * flow
 
 
-@kernel
+@inner_kernel
 def _read_frame(step: Step, geometry: Geometry, frame: Floats, inflow: Floats) -> None:
     clock = step.clock[0]
     for index, gauge in enumerate(step.gauges):
@@ -202,7 +202,7 @@ def _read_frame(step: Step, geometry: Geometry, frame: Floats, inflow: Floats) -
         inflow[fact["edge"]] += meter["mean"] if is_read or fact["end_node"] < 0 else np.nan
 
 
-@kernel
+@inner_kernel
 def _characteristics(cells: Cells, lines: Floats, inflow: Floats) -> None:
     """Each edge has two: p = forward − ahead·(arriving flow), and p = backward + behind·(leaving flow)."""
     forward, ahead, backward, behind = lines[0], lines[1], lines[2], lines[3]
@@ -225,7 +225,7 @@ def _characteristics(cells: Cells, lines: Floats, inflow: Floats) -> None:
         cells.outlet_pa[i - 1] = cells.inlet_pa[i] = backward[i] + behind[i] * cells.entering[i]
 
 
-@kernel
+@inner_kernel
 def _solve_nodes(
     cells: Cells, step: Step, geometry: Geometry, lines: Floats, inflow: Floats, share: float, residuals: Singles
 ) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, kernel, records
+from gradeline_models.arrays import Floats, Records, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.transient.error_model import ErrorModel, Starts
 from gradeline_models.detection.methods.transient.geometry import Geometry
@@ -99,7 +99,7 @@ class Noise:
         return float(self._least_drift[rival] * np.sqrt(self.scatter.drift[rival]))
 
 
-@kernel
+@inner_kernel
 def _stir(scatter: Scatter, step: Step, motion: Motion, geometry: Geometry, starts: Starts, covariance: Floats) -> None:
     """What gauge noise and passing waves put into the model."""
     clock, nodes, line = step.clock[0], scatter.nodes, scatter.line[0]
@@ -155,9 +155,9 @@ def _stir(scatter: Scatter, step: Step, motion: Motion, geometry: Geometry, star
             node["variance"] += (gauge["variance"] * scan_s + gauge["lasting"]) / fact["impedance"] ** 2 / seconds
 
 
-@kernel
+@inner_kernel
 def _drift(
-    scatter: Scatter, step: Step, motion: Motion, starts: Starts, covariance: Floats, liquid: Records, state: Records,
+    scatter: Scatter, step: Step, motion: Motion, starts: Starts, covariance: Floats, liquid: Records, doing: Records,
     nominal: float,
 ) -> None:  # fmt: skip
     """What time, batches, pigs, valves and a change of flow do to the slow errors."""
@@ -176,9 +176,9 @@ def _drift(
         mixing += (motion.spans[max(index - 1, 0)]["mixing"] + motion.spans[min(index + 1, spans - 1)]["mixing"]) / 4
         hourly = _SPAN_FRICTION_DRIFT**2 * drift[gauges + meters + index] + (_MIXING_DOUBT * mixing / hours) ** 2
         hourly += (_CROSSING_DOUBT * liquid[index]["crossing"]) ** 2
-        pig = state[index]["has_pig"] * (_PIG_DRAG_PA / liquid[index]["loss"]) ** 2 * min(seconds / _PIG_DRAG_S, 1.0)
+        pig = doing[index]["has_pig"] * (_PIG_DRAG_PA / liquid[index]["loss"]) ** 2 * min(seconds / _PIG_DRAG_S, 1.0)
         covariance[friction, friction] += hourly * hours + _SPAN_FRICTION_BY_FLOW**2 * share + pig
-        covariance[friction, friction] += (_VALVE_FRICTION * state[index]["valve_travel"]) ** 2
+        covariance[friction, friction] += (_VALVE_FRICTION * doing[index]["valve_travel"]) ** 2
     shared = _LINE_FRICTION_DRIFT**2 * drift[-1] * hours + _LINE_FRICTION_BY_FLOW**2 * changed
     for i in range(starts.friction, starts.offset):
         for j in range(starts.friction, starts.offset):
@@ -194,7 +194,7 @@ def _drift(
     covariance[starts.cooling, starts.cooling] += _COOLING_DRIFT**2 * hours
 
 
-@kernel
+@inner_kernel
 def _allow_for_absent(
     scatter: Scatter, step: Step, motion: Motion, geometry: Geometry, starts: Starts, covariance: Floats
 ) -> None:
@@ -248,7 +248,7 @@ def widen(
     _allow_for_absent(scatter, step, motion, geometry, starts, covariance)
 
 
-@kernel
+@inner_kernel
 def learn_noise(
     scatter: Scatter, motion: Motion, surprise: Floats, expected: Floats, steps: int, seconds: float, nominal: float
 ) -> None:

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, Singles, direct, kernel, records, vector_kernel
+from gradeline_models.arrays import Floats, Records, Singles, direct, inner_kernel, kernel, records, vector_kernel
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.claims import Place
 from gradeline_models.detection.methods.transient.algebra import add_product
@@ -149,7 +149,7 @@ class OnsetBank:
         return Place(*self.places.take([max(possible[0] - 1, 0), place, possible[-1] + 1], mode="clip").tolist())
 
 
-@kernel
+@inner_kernel
 def _spare(onsets: Records, scores: Floats, now: float, first: int, end: int, places: int) -> int:
     """A free onset, or the one with the closest neighbours. The best for a leak and for a rival stay."""
     best_leak = best_rival = spare = first

@@ -52,7 +52,7 @@ class Shifts:
         self.open = []
 
     def accept(self, verdict: Verdict, is_explained: bool) -> None:
-        """`is_explained` where a pig, a valve or a batch front is known to be moving the friction or a meter's error."""
+        """`is_explained` where a pig, a valve or a batch front is known to be moving the errors."""
         assert verdict.rival
         bank, cause = self._bank, verdict.rival.cause
         index, gradual = bank.rivals.index(verdict.rival), bool(bank.is_ramp[verdict.slot])

@@ -5,7 +5,7 @@ Such a reading looks free of noise, yet keeps one error for as long as it rests,
 
 import numpy as np
 
-from gradeline_models.arrays import Records, kernel, records
+from gradeline_models.arrays import Records, inner_kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.units import HOUR_S
 
@@ -37,7 +37,7 @@ def rests_of(layout: Layout) -> Records:
     )
 
 
-@kernel
+@inner_kernel
 def follow_rests(rests: Records, columns: Records, activity: float, seconds: float) -> None:
     """`activity` is the most that the flow may have changed in this step."""
     for index, rest in enumerate(rests):

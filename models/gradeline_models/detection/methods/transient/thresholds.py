@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, direct, kernel, records
+from gradeline_models.arrays import Floats, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.methods.transient.onsets import OnsetBank
 from gradeline_models.units import HOUR_S
 
@@ -71,7 +71,7 @@ def _band(age_s: float) -> int:
     return band
 
 
-@kernel
+@inner_kernel
 def _implied(bands: _Bands, seconds: float) -> Floats:
     """A window too long to have been seen often is expected to scatter more than the shorter one did."""
     implied = np.zeros(bands.scatter.shape)
@@ -86,7 +86,7 @@ def _implied(bands: _Bands, seconds: float) -> Floats:
     return implied
 
 
-@kernel
+@inner_kernel
 def _learn_scatter(bands: _Bands, scores: Floats, onsets: Records, places: int, now: float, seconds: float) -> None:
     implied, observed = _implied(bands, seconds), np.zeros((3, len(_BAND_ENDS_S)))
     squares, gains, highest = np.zeros(len(onsets)), np.zeros(len(onsets)), np.zeros(len(onsets))
@@ -122,7 +122,7 @@ def _learn_scatter(bands: _Bands, scores: Floats, onsets: Records, places: int, 
                 )
 
 
-@kernel
+@inner_kernel
 def _learn_drift(bands: _Bands, drift: Floats, rivals: Floats, onsets: Records, now: float, seconds: float) -> None:
     """Each rival whose steps scatter too much is allowed more drift, but never for what may be a leak."""
     haste, strongest = 1 + 2 * np.exp(-bands.watched_s[0] / max(_HASTY_S, _MEMORY_WINDOWS * seconds)), 0.0

@@ -33,6 +33,11 @@ def crude(examples):
 
 
 @pytest.fixture(scope="session")
+def three_stations(examples):
+    return load_line(examples / "three-stations.toml")
+
+
+@pytest.fixture(scope="session")
 def leak_frames(crude):
     """A 3 % leak opens at km 21 after 900 s."""
     times, values = record(crude, 1800, seed=3, leak=[{"at_s": 900, "km": 21, "percent": 3}])

@@ -20,7 +20,12 @@ SHUT_IN = {"at_s": 2400, "km": 21, "percent": 0.5, "sized_at": "opening"}
 @pytest.mark.parametrize("off", METHODS)
 @pytest.mark.parametrize(
     ("leak", "stops", "within_s"),
-    [(LEAK, [], 400), (RUPTURE, [], 90), (RUPTURE | {"at_s": 1520}, [(1500, 9000)], 300), (SHUT_IN | {"percent": 8}, [(900, 9000)], 600)],
+    [
+        (LEAK, [], 400),
+        (RUPTURE, [], 90),
+        (RUPTURE | {"at_s": 1520}, [(1500, 9000)], 300),
+        (SHUT_IN | {"percent": 8}, [(900, 9000)], 600),
+    ],
     ids=["leak", "rupture", "rupture at a shutdown", "shut in"],
 )
 def test_a_large_loss_is_found_with_any_one_method_off(crude, off, leak, stops, within_s):
@@ -43,7 +48,7 @@ def test_a_large_loss_is_found_with_any_one_method_off(crude, off, leak, stops, 
 def test_each_method_alone(crude, method, leak, stops):
     times, values, truth = run(crude, leak["at_s"] + 900, stops, leak=[leak])
     monitor, before = Monitor(crude, [method]), times < START + leak["at_s"]
-    assert monitor.feed(times[before], values[before]) == []
+    assert only_losses(monitor.feed(times[before], values[before])) == []
     (status,) = monitor.status().methods
     assert status.state == "watching" and status.sensitivity
     (loss,) = only_losses(monitor.feed(times, values))
@@ -95,7 +100,9 @@ def test_a_meter_in_mid_line_keeps_watch_for_a_dead_one_and_its_own_error_is_no_
     line = with_instruments(only(crude, "FT-IN", "FT-OUT"), MID_METER)
     dead = {"tag": "FT-OUT", "kind": "missing", "at_s": 900}
     assert len(losses(line, *run(line, 3000, leak=[LEAK | {"percent": 12}], fault=[dead])[:2])) == 1
-    assert losses(line, *run(line, 3000, fault=[{"tag": "FT-MID", "kind": "step", "size": -200, "at_s": 900}])[:2]) == []
+    assert (
+        losses(line, *run(line, 3000, fault=[{"tag": "FT-MID", "kind": "step", "size": -200, "at_s": 900}])[:2]) == []
+    )
 
 
 def test_over_and_short_shows_a_leak_older_than_the_baseline(crude):

@@ -40,7 +40,9 @@ def test_a_gauge_on_calibration(crude, tag, stops):
     fault = {"tag": tag, "kind": "calibration", "at_s": 1500, "for_s": 900, "size": 6000}
     found = Monitor(crude).feed(*run(crude, 4200, stops, fault=[fault], leak=[LEAK])[:2])
     (loss,) = only_losses(found)
-    assert loss.raised_at > START + 3600 and {(f.tag, bool(f.ended_at)) for f in found if f is not loss} == {(tag, True)}
+    assert loss.raised_at > START + 3600 and {(f.tag, bool(f.ended_at)) for f in found if f is not loss} == {
+        (tag, True)
+    }
 
 
 def test_a_gauge_with_a_new_zero_comes_back(crude):

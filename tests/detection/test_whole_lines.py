@@ -26,9 +26,13 @@ def test_the_gradient_line_rises_at_each_station(three_stations):
         assert np.abs(gradient.head_m[np.isclose(gradient.x_m, gauge.x_m)] - gauge.head_m).min() < 3
 
 
-@pytest.mark.parametrize("outage", [{"km": 72}, None], ids=["site down", "one side"])
+@pytest.mark.parametrize("outage", [{"km": 72, "for_s": 9000}, None], ids=["site down", "one side"])
 def test_a_station_whose_gauges_are_lost_while_its_pump_trips(three_stations, outage):
-    failure = {"outage": [outage | {"at_s": 800}]} if outage else {"fault": [{"tag": "PT-072-D", "kind": "missing", "at_s": 800}]}
+    failure = (
+        {"outage": [outage | {"at_s": 800}]}
+        if outage
+        else {"fault": [{"tag": "PT-072-D", "kind": "missing", "at_s": 800}]}
+    )
     trip = {"at_s": 1200, "station": "Ridge", "to": 1}
     times, values, _ = run(three_stations, 3000, pumps_running=[trip], leak=[LEAK | {"km": 170}], **failure)
     (loss,) = losses(three_stations, times, values)
@@ -38,7 +42,11 @@ def test_a_station_whose_gauges_are_lost_while_its_pump_trips(three_stations, ou
 def test_a_rise_that_no_station_explains_is_reported_and_a_large_leak_still_found(three_stations):
     times, values, _ = run(three_stations, 3600, leak=[{"at_s": 2400, "km": 104, "percent": 8}])
     kept = [c for c, item in enumerate(three_stations.instruments) if not item.is_signal and item.tag != "PT-000-S"]
-    plain = changed(three_stations, station=[], instrument=[three_stations.instruments[c].model_dump() | {"side": None} for c in kept])
+    plain = changed(
+        three_stations,
+        station=[],
+        instrument=[three_stations.instruments[c].model_dump() | {"side": None} for c in kept],
+    )
     *rises, loss = sorted(Monitor(plain).feed(times, values[:, kept]), key=lambda finding: finding.raised_at)
     assert [rise.kind for rise in rises] == ["hydraulic"] * 2 and "no station explains" in rises[0].summary
     assert loss.kind == "leak" and loss.raised_at > START + 2400

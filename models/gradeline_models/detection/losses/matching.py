@@ -5,6 +5,7 @@ from gradeline_models.detection.losses.loss import FLOOR_METHODS, SAME_TIME_S, L
 from gradeline_models.detection.methods.claims import Claim
 
 _SAME_PLACE = 0.05  # of the length: by so much may two methods' intervals miss each other
+_SMALL_STEP = 0.2  # of the known rate: so much a known loss may change by
 
 
 def loss_of(claim: Claim, losses: list[Loss], layout: Layout, now: float) -> Loss | None:
@@ -43,6 +44,8 @@ def _fits(claim: Claim, loss: Loss, losses: list[Loss], layout: Layout, now: flo
     # With no place to go by, only a sudden excess over the known losses is another one.
     known = sum(max(each.rate, each.usual_rate) for each in losses if each.accepted_share is None)
     is_sudden = now - claim.onset < 2 * SAME_TIME_S and claim.onset > loss.onset + SAME_TIME_S
+    if claim.method == "transient model":  # it sees a step as a step, whatever was running before
+        return not is_sudden or claim.may_be_older or claim.rate < _SMALL_STEP * known
     return not (is_sudden and exceeds(claim.rate, known, layout.nominal))
 
 

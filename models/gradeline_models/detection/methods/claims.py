@@ -8,6 +8,7 @@ from gradeline_models.detection.screening.ticks import Tick
 from gradeline_models.detection.state.operation import Operation
 
 RUPTURE_SHARE = 0.25  # of the nominal flow
+RELIEF_FLOW = 1.0  # times the nominal: a relief valve passes no more than the flow that was stopped
 
 
 class Place(NamedTuple):
@@ -30,6 +31,7 @@ class Claim:
     says: str
     place: Place | None = None
     evidence: tuple[Evidence, ...] = ()
+    may_be_older: bool = False  # the method had only just begun to see
     opened_gradually: bool = False
     is_fading: bool = False  # it seems to have stopped, and `rate` is that while it flowed
     has_stopped: bool = False  # the last word on it: the method has seen it stop

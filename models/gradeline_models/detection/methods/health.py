@@ -10,7 +10,7 @@ from gradeline_models.detection.state.operation import Operation
 
 log = logging.getLogger(__name__)
 _CHECK_EVERY_S = 30.0
-_KEEP_EVERY_S = 600.0
+_KEEP_EVERY_S, _KEEP_EVERY_TICKS = 600.0, 24
 _REPORTED_FOR_S = 600.0
 _TRIES = 3  # from the last good state; if that fails as often, it was not good
 
@@ -39,7 +39,7 @@ class Supervisor:
                 if not method.is_sound():
                     self._restart(tick.time, "diverged")
                     return ()
-                if tick.time - self.kept_at >= _KEEP_EVERY_S:
+                if tick.time - self.kept_at >= max(_KEEP_EVERY_S, _KEEP_EVERY_TICKS * tick.seconds):
                     self.kept_at = tick.time
                     self.keep()
         except Exception as error:

@@ -6,7 +6,8 @@ import numpy as np
 
 from gradeline_models.arrays import Floats, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout, Spans
-from gradeline_models.detection.methods.claims import RUPTURE_SHARE, Claim, Known, Place
+from gradeline_models.detection.methods.claims import RELIEF_FLOW, RUPTURE_SHARE, Claim, Known, Place
+from gradeline_models.detection.methods.meter_lag import feigned_by_lag
 from gradeline_models.detection.results import MethodName, Sensitivity
 from gradeline_models.detection.screening.ticks import TICK_S, Tick
 from gradeline_models.detection.state.operation import Operation
@@ -23,6 +24,7 @@ _UNMETERED_OUTFLOW = 1.5  # the most that can pass an end without a meter
 _CALM = 0.02  # of unrest
 _UNTHROTTLED = 1.12  # a span whose friction implies more than this times its flow holds a part-closed valve
 _SLOW_SCAN = 5.0  # times a wave's passage: each frame then shows a settled line
+_SURE_SHARE = 0.4  # a hole of this size still passes enough once the pressure has fallen
 _SAME_RUPTURE_S = 900.0
 _WAVE_SPEED_DOUBT = 0.05
 
@@ -93,7 +95,7 @@ class RuptureTest:
 
     def sensitivity(self) -> tuple[Sensitivity, ...]:
         within_s = 60 + 2 * float(self._layout.spans.settling_s.max())
-        return (Sensitivity(2 * RUPTURE_SHARE * self._layout.nominal, within_s),)
+        return (Sensitivity(_SURE_SHARE * self._layout.nominal, within_s),)
 
     def _place(self, tick: Tick) -> Place | None:
         """From when the fall reached the first gauge, and the gauges on either side of that."""
@@ -165,6 +167,7 @@ def _take(moments: _Moments, tick: Tick, operation: Operation, meters: Records, 
             is_supply = index < 2 and meter["sign"] * operation.flow > 0
             inflow = 0.0 if is_supply else -_UNMETERED_OUTFLOW * limits.nominal
         now["parted"] += inflow * tick.seconds
+    now["parted"] -= RELIEF_FLOW * limits.nominal * tick.seconds * operation.is_relieving
     first = operation.spans[0]
     now["time"], now["unrest"], now["void"] = tick.time, operation.unrest, operation.void_m3
     now["is_unthrottled"] = _PROVEN_SHARE * limits.nominal < first["gradient_flow"] < _UNTHROTTLED * first["flow"]
@@ -207,12 +210,13 @@ def _strongest(
         # Vapour space takes liquid as a hole does, but only a rise in pressure or a transient makes it close faster.
         if not fell or (totals[moment]["void"] and (rose or totals[moment]["unrest"] > _CALM)):
             continue
-        drew, changed, before, now = 0, 0.0, 0.0, 0.0
+        drew, changed, feigned, before, now = 0, 0.0, 0.0, 0.0, 0.0
         for meter in range(moments.inflow.shape[1]):
             change = moments.inflow[0, meter] - moments.inflow[moment, meter]
             before, now = before + moments.inflow[moment, meter], now + moments.inflow[0, meter]
             if not np.isnan(change):
                 drew, changed = drew + (change > clear), changed + abs(change)
+                feigned += feigned_by_lag(change, limits.lag_s)
         if fell + drew < 2:
             continue
         if limits.is_slow:  # no operation leaves a settled line with every pressure lower and the flows so far apart
@@ -222,7 +226,7 @@ def _strongest(
         least, likeliest = _least_released(moments, operation, spans, moment)
         if totals[moment]["void"]:  # the line may have been refilling
             parted -= max(before, 0.0) * age if not np.isnan(before) else nominal * age
-        excess = (parted + least - limits.lag_s * changed) / (nominal * (_PROVEN_SHARE * age + _FLOOR_S))
+        excess = (parted + least - feigned) / (nominal * (_PROVEN_SHARE * age + _FLOOR_S))
         volume = parted + likeliest
         # A calm inlet that takes more at a lower pressure has met a hole, unless a valve beyond it has opened.
         drawn = moments.inflow[0, 0] - moments.inflow[moment, 0]
@@ -231,6 +235,6 @@ def _strongest(
         if is_calm and not rose and min(drawn, fall) > clear and changed < drawn + clear and not np.isnan(now):
             wave = (drawn + fall) / (RUPTURE_SHARE * nominal)
             excess, volume = max(excess, min(wave, 2.0)), max(volume, (drawn + fall) * age / 2)
-        if excess > best[0] and not operation.is_relieving:
+        if excess > best[0]:
             best = (excess, moment, volume)
     return best

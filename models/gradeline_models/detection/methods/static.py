@@ -29,6 +29,7 @@ _EACH_SHARE = 0.5  # of the extra decay, that each half of the window and each o
 _RISE_PA = 10e3  # a gauge that rises so much has been fed: by a pump, or through a valve
 _SHUT = 0.02
 _LEAST_PRESSURE_PA = 50e3  # with less, little leaves through a small hole
+_SENSITIVITY_MARGIN = 1.6
 _STILL_LEAVING = 0.3
 _PLACED_SHARE = 0.6  # of the length: a longer section is no place
 
@@ -98,7 +99,7 @@ class StaticTest:
     def sensitivity(self) -> tuple[Sensitivity, ...]:
         if not np.isfinite(self._least_rate):
             return ()
-        return (Sensitivity(2 * self._least_rate, _WINDOWS[-2] * float(np.diff(self.times[-2:])[0])),)
+        return (Sensitivity(_SENSITIVITY_MARGIN * self._least_rate, _WINDOWS[-2] * float(np.diff(self.times[-2:])[0])),)
 
     def _end_block(self, tick: Tick, operation: Operation) -> None:
         pressure, seconds = self.block / self.block_s, self.block_s

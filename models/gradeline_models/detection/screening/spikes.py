@@ -18,9 +18,10 @@ _MEMORY_FRAMES = 1000
 _RUN_MEMORY_FRAMES = 10_000
 _KNOWN_AFTER_FRAMES = 10
 _NEVER_MOVED_FRAMES = 100
-_FINE_REPEATS, _FINE_RUN = 0.65, 12  # a reading that repeats more often, or for longer, is a coarse one
+_FINE_REPEATS, _FINE_RUN = 0.4, 3.5  # a reading that repeats more often and for longer is a coarse one
+_FELT = 0.02  # of the nominal flow, or the wave that goes with it
 _QUANTUM_PACES = (0.85, 1.05)  # down and up, so that a quarter of the moves are smaller
-_SLEPT_MOVES = 4  # jumps of other instruments that a coarse reading must have slept through; twice if it never moved
+_SLEPT_MOVES = 4  # jumps of other instruments that a coarse reading must have slept through
 _LARGEST_LEARNED_GRAINS = 4.0  # a larger move is an event, not noise
 
 
@@ -48,14 +49,17 @@ class Spikes:
             run=0,  # frames since it last moved
             longest_run=0,
             quantum=0,  # a small move: the deadband or rounding, if it has one
-            anchor=0,  # where it stood after its last jump
+            anchor=np.nan,  # where it stood after its last jump
             slept_through=0,  # jumps of the others during this run
         )
         self.waiting = _frames(1, len(instruments))
         self.newest = -np.inf
         # Temperatures, densities and signals rest for hours, and so does a meter with nothing passing.
         floors = {"pressure": _HELD_BY_VAPOUR_PA, "flow": METER_CUT_OFF * layout.nominal}
-        self._columns = records(len(instruments), rests_below=0, is_signed=0, can_spike=0)
+        self._columns = records(len(instruments), rests_below=0, is_signed=0, is_meter=0, can_spike=0, felt=0)
+        felt = {"pressure": _FELT * layout.nominal * layout.node_impedance[0], "flow": _FELT * layout.nominal}
+        self._columns["felt"] = [felt.get(item.quantity, np.inf) for item in instruments]
+        self._columns["is_meter"] = [item.quantity == "flow" for item in instruments]
         self._columns["rests_below"] = [floors.get(item.quantity, np.inf) for item in instruments]
         self._columns["is_signed"] = [item.quantity == "pressure" for item in instruments]
         self._columns["can_spike"] = [not item.is_signal for item in instruments]
@@ -87,23 +91,24 @@ def _is_frozen(stats: Records, column: int) -> bool:
     stat = stats[column]
     seen, run = stat["seen"], stat["run"]
     if seen < _KNOWN_AFTER_FRAMES:
-        return bool(seen == 0 and run >= _NEVER_MOVED_FRAMES and stat["slept_through"] >= 2 * _SLEPT_MOVES)
+        return bool(seen == 0 and run >= _NEVER_MOVED_FRAMES and stat["slept_through"] >= _SLEPT_MOVES)
     if run == 0 or run < _FROZEN_RUNS * stat["longest_run"]:
         return False
     repeat_chance = (stat["repeats"] * seen + _KNOWN_AFTER_FRAMES / 2) / (seen + _KNOWN_AFTER_FRAMES)
     # A coarse reading may rest for as long as the line is steady, so the others must have moved without it.
-    is_fine = repeat_chance < _FINE_REPEATS and stat["longest_run"] < _FINE_RUN
+    is_fine = repeat_chance < _FINE_REPEATS or stat["longest_run"] < _FINE_RUN
     is_fine &= seen >= _NEVER_MOVED_FRAMES or stat["scatter"] > 2 * stat["quantum"]
     has_slept = seen >= _NEVER_MOVED_FRAMES and stat["slept_through"] >= _SLEPT_MOVES
     return bool(run * -np.log(repeat_chance) >= _FROZEN_SURPRISE and (is_fine or has_slept))
 
 
 @inner_kernel
-def _learn(stats: Records, column: int, value: float, can_freeze: bool) -> int:
-    """Learn from one reading and say what it is."""
+def _learn(stats: Records, column: int, value: float, can_freeze: bool, felt: float) -> int:
+    """Learn from one reading and say what it is. A move of `felt` is one that the other instruments must show too."""
     stat = stats[column]
     move = stat["move"] = abs(value - stat["last"]) if not np.isnan(stat["last"]) else 0.0
     is_first, stat["last"] = np.isnan(stat["last"]), value
+    stat["anchor"] = value if is_first else stat["anchor"]
     if is_first or (move == 0 and not can_freeze):
         return GOOD
     is_frozen, seen = _is_frozen(stats, column), stat["seen"]
@@ -113,7 +118,7 @@ def _learn(stats: Records, column: int, value: float, can_freeze: bool) -> int:
     run = 0.0 if is_frozen and seen else stat["run"]  # a first run that does end was only a rest
     stat["run"] = stat["slept_through"] = 0
     grain = max(stat["scatter"], stat["quantum"])
-    if seen >= _KNOWN_AFTER_FRAMES and abs(value - stat["anchor"]) >= _SPIKE_GRAINS * grain:
+    if seen >= _KNOWN_AFTER_FRAMES and abs(value - stat["anchor"]) >= max(_SPIKE_GRAINS * grain, felt):
         stat["anchor"] = value
         for other in range(len(stats)):
             stats[other]["slept_through"] += can_freeze
@@ -151,6 +156,11 @@ def _screen(
                     has_jump |= columns[column]["can_spike"] > 0 and _jumps(stats, column, frames.values[row, column])
                 if has_jump and interval <= _SPIKE_WAIT_S:
                     continue
+            fastest = -1.0  # at rest, shut valves may keep a move from the other gauges
+            for column, kind in enumerate(columns):
+                if kind["is_meter"] and not np.isnan(waiting.values[0, column]):
+                    fastest = max(fastest, abs(waiting.values[0, column]) / kind["rests_below"])
+            is_flowing = not 0 <= fastest < 1
             for column in range(len(stats)):
                 value, code, kind = waiting.values[0, column], waiting.codes[0, column], columns[column]
                 before, after = stats[column]["last"], frames.values[row, column]
@@ -159,7 +169,7 @@ def _screen(
                         code, value = SPIKE, (before + after) / 2
                     else:
                         can_freeze = (value if kind["is_signed"] else abs(value)) > kind["rests_below"]
-                        code = _learn(stats, column, value, can_freeze)
+                        code = _learn(stats, column, value, can_freeze, kind["felt"] if is_flowing else np.inf)
                 judged.values[count, column], judged.codes[count, column] = value if code <= SPIKE else np.nan, code
             judged.times[count], judged.known_at[count] = waiting.times[0], time
             waiting.times[0] = np.nan

@@ -16,6 +16,7 @@ _QUICK_S, _SLOW_S = 15.0, 60.0  # a change is the gap between two means that fol
 _STEADY = 0.012  # of the nominal flow: the largest such gap that noise and ordinary wander give
 _SWITCHED = 0.05  # the unrest that a pump's or valve's signal counts for, before any reading has moved
 _UNMETERED_REST = 0.2  # of the nominal flow; gauge offsets alone can feign so much in a stopped line
+_REFILLED_S, _SLOWER_IF_UNSTEADY = 300.0, 5.0  # of flow after a restart, once its surges have passed
 _METER_HOLD_S = 60.0  # a meter that is away for less still tells the flow
 
 
@@ -27,6 +28,7 @@ class Operation(NamedTuple):
     spans: Records
     flow: float  # at the inlet
     void_m3: float  # the most vapour space that there can be; 0 in a full line
+    unseen_void_m3: float  # and more that cooling at rest may have left, at a crest that the profile lacks
     unrest: float  # how much flows and pressures have lately moved, as a share of the nominal flow
     gauges_read: int
     is_stopped: bool
@@ -46,7 +48,7 @@ class _Memory(NamedTuple):
 
 
 class OperationTracker:
-    STATE = ("contents", "equipment", "memory", "unrest")
+    STATE = ("contents", "equipment", "memory", "unrest", "unseen_void", "pack", "refilled_s")
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._ground = layout, ground_of(layout)
@@ -78,7 +80,8 @@ class OperationTracker:
         )
         meters = records(len(layout.meters.column), flow=np.nan, absent_s=np.inf, quick=np.nan, slow=np.nan)
         self.memory = _Memory(gauges, spans, meters, np.zeros(len(layout.cell_x)))
-        self.unrest = 0.0
+        self.unrest = self.unseen_void = self.refilled_s = 0.0
+        self.pack = np.nan
         self._read = direct(_read)
         self._fill_gauges = direct(fill_gauges)
         self._judge_spans = direct(judge_spans)
@@ -96,9 +99,33 @@ class OperationTracker:
             ground, memory, max(self.unrest, _SWITCHED * has_switched), tick.seconds
         )
         flow = float(memory.cell_flow[0])
+        if is_stopped or self.unseen_void:
+            self._follow_cooling(tick.seconds + tick.gap_s, is_stopped)
         return Operation(
-            liquid, memory.gauges, memory.spans, flow, void, self.unrest, read, is_stopped, is_relieving, has_rise
+            liquid,
+            memory.gauges,
+            memory.spans,
+            flow,
+            void,
+            self.unseen_void,
+            self.unrest,
+            read,
+            is_stopped,
+            is_relieving,
+            has_rise,
         )
+
+    def _follow_cooling(self, seconds: float, is_stopped: bool) -> None:
+        """What cooling takes, and the pressure does not show, has become vapour space until the line has run again."""
+        spans, before = self.contents.liquid.spans, self.pack
+        self.pack = float(spans["capacity"] @ self.memory.spans["mean_pa"]) if is_stopped else np.nan
+        if is_stopped:
+            released = before - self.pack if before > self.pack else 0.0
+            shrunk = float((spans["shrinkage"] + spans["shrinkage_doubt"]).sum()) * seconds
+            self.unseen_void, self.refilled_s = max(self.unseen_void + shrunk - released, 0.0), 0.0
+        else:
+            self.refilled_s += seconds if self.unrest < _SWITCHED else seconds / _SLOWER_IF_UNSTEADY
+            self.unseen_void *= self.refilled_s < _REFILLED_S
 
 
 @kernel

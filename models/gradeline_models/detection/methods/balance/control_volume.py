@@ -7,7 +7,8 @@ import numpy as np
 from gradeline_models.arrays import Floats, Ints, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.balance.baseline import Baseline
-from gradeline_models.detection.methods.claims import Known
+from gradeline_models.detection.methods.claims import RELIEF_FLOW, Known
+from gradeline_models.detection.methods.meter_lag import feigned_by_lag
 from gradeline_models.detection.screening.ticks import Tick
 from gradeline_models.detection.state.operation import Operation
 from gradeline_models.units import HOUR_S
@@ -16,16 +17,14 @@ _PERIODS_S = np.geomspace(15.0, 24 * HOUR_S, 20)  # two moments are kept for eac
 _NOW, _LAST_FULL, _FIRST_PERIODIC = range(3)
 _PACK_DOUBT = 0.25  # of the line pack that moved: the liquid's modulus is seldom known better
 _GAUGE_DOUBT_PA = 30e3
-_UNGAUGED_DOUBT_PA = 1.5e6  # how far a pressure that no gauge reads may move unseen
+_UNGAUGED_DOUBT_PA = 1.2e6  # how far a pressure that no gauge reads may move unseen
 _METER_LAG_S = 15.0  # two meters' damping and clocks differ by less
 _METER_NOISE = 0.02  # of the nominal flow; a smaller change between ticks hides no volume
 _FLOOR_S = 3.0  # of the nominal flow
 _LEAST_THROUGHPUT = 0.25  # of the nominal flow; meter error does not vanish with the flow
-_RELIEF_FLOW = 2.0  # times the nominal
 _METER_HOLD_S = 60.0  # a meter that is away for longer breaks the count
 _LEARNING_FLOW, _LEARNING_UNREST = 0.2, 0.05
 _FULL_AFTER_S = 120.0  # vapour takes a while to go, once the pressure is back
-_REFILLED_AFTER_S = 600.0  # of flow in a full line
 
 
 class Window(NamedTuple):
@@ -40,7 +39,6 @@ class Window(NamedTuple):
 class _Moments(NamedTuple):
     totals: Records
     pressure: Floats  # (moment, gauge)
-    fallen: Floats
     flow: Floats  # (moment, meter)
     windows: Floats  # (moment, the fields of a Window)
 
@@ -78,14 +76,14 @@ class ControlVolume:
             usual=0,
             allowed=0,
             void=0,  # the most vapour space that there can have been
-            unseen_shrinkage=0,  # what cooling at rest may have turned into vapour space
-            full_s=0,
+            unseen_void=0,
+            hidden=0,  # line pack that waves, or a shut valve, may hide from the gauges
             absent_s=0,  # of a meter
             throughput=0,  # m³/s
             allowance_rate=0,
         )
         gauges = np.zeros((count, len(layout.gauge_x)))
-        self.moments = _Moments(totals, gauges, gauges.copy(), np.zeros((count, len(columns))), np.zeros((count, 4)))
+        self.moments = _Moments(totals, gauges, np.zeros((count, len(columns))), np.zeros((count, 4)))
         self.now = totals[_NOW]
         self.baseline = Baseline()
         self._count = direct(_count)
@@ -144,36 +142,37 @@ def _count(
     now["absent_s"] = absent_s + tick.seconds if is_absent else 0.0
     if is_absent and (not is_running or now["absent_s"] > _METER_HOLD_S):
         return False, 0.0, 0.0
-    packed = shrunk = shrinkage_doubt = void = 0.0
+    packed = shrunk = shrinkage_doubt = void = now["hidden"] = 0.0
     for index, span in enumerate(pipe.spans):
         liquid = operation.liquid.spans[index]
         for gauge in (span["inlet"], span["outlet"]):
             rise = operation.gauges[gauge]["pressure"] - moments.pressure[_NOW, gauge]
             packed += span["share"] * liquid["capacity"] * rise / 2 * is_running
+            swing = max(operation.gauges[gauge]["risen"], operation.gauges[gauge]["fallen"])
+            now["hidden"] += span["share"] * liquid["capacity"] * swing / 2
+        if operation.is_stopped:
+            uneven = (
+                operation.gauges[span["inlet"]]["pressure"]
+                - operation.gauges[span["outlet"]]["pressure"]
+                - liquid["lift"]
+            )
+            now["hidden"] += span["share"] * liquid["capacity"] * abs(uneven) / 2
         shrunk += span["share"] * liquid["shrinkage"] * seconds
         shrinkage_doubt += span["share"] * liquid["shrinkage_doubt"]
         void += operation.spans[index]["void_m3"] * (span["share"] > 0)
     for gauge in range(len(operation.gauges)):
         moments.pressure[_NOW, gauge] = operation.gauges[gauge]["pressure"]
-        moments.fallen[_NOW, gauge] = operation.gauges[gauge]["fallen"]
     throughput, stillness = max(entering, leaving), max(1 - 2 * max(entering, leaving) / pipe.nominal, 0.0)
     way = 1.0 if moments.flow[_NOW, 0] >= 0 else -1.0
     now["allowance_rate"] = doubt * max(throughput, _LEAST_THROUGHPUT * pipe.nominal) + stillness * shrinkage_doubt
     now["allowed"] += now["allowance_rate"] * seconds + changed * (tick.meter_scan_s / 2 + absent_s) * is_running
-    now["allowed"] += pipe.nominal * seconds * (_RELIEF_FLOW * operation.is_relieving + is_absent)
+    now["allowed"] += pipe.nominal * seconds * (RELIEF_FLOW * operation.is_relieving + is_absent)
     now["entered"] += entering * seconds
     now["left"] += leaving * seconds
     now["packed"] += packed
     now["shrunk"] += shrunk
     now["usual"] += usual * way * entering * seconds
-    # What cooling takes and the pressure does not show has become vapour space, at a crest that the profile may lack.
-    now["full_s"] = 0.0 if void or stillness else now["full_s"] + seconds
-    if stillness:
-        now["unseen_shrinkage"] = max(
-            now["unseen_shrinkage"] + shrunk + shrinkage_doubt * seconds + min(packed, 0.0), 0.0
-        )
-    elif now["full_s"] > _REFILLED_AFTER_S:
-        now["unseen_shrinkage"] = 0
+    now["unseen_void"] = operation.unseen_void_m3
     now["void"] = max(void, now["void"] * np.exp(-tick.seconds / _FULL_AFTER_S))
     now["void"] *= void > 0 or now["void"] > _FLOOR_S * pipe.nominal
     now["time"], now["throughput"] = tick.time, throughput
@@ -185,7 +184,6 @@ def _copy(moments: _Moments, source: int, target: int) -> None:
     moments.totals[target] = moments.totals[source]
     for gauge in range(moments.pressure.shape[1]):
         moments.pressure[target, gauge] = moments.pressure[source, gauge]
-        moments.fallen[target, gauge] = moments.fallen[source, gauge]
     for meter in range(moments.flow.shape[1]):
         moments.flow[target, meter] = moments.flow[source, meter]
 
@@ -199,28 +197,28 @@ def _weigh(moments: _Moments, pipe: _Pipe, tick: Tick, operation: Operation) -> 
         if not tick.time - totals[newer]["time"] < period_s:
             _copy(moments, newer, newer + 1)
             _copy(moments, _NOW, newer)
-    if not now["void"] and not now["unseen_shrinkage"]:
+    if not now["void"] and not now["unseen_void"]:
         _copy(moments, _NOW, _LAST_FULL)
     for moment in range(_LAST_FULL, len(totals)):
-        then, doubt = totals[moment], _FLOOR_S * pipe.nominal
+        then, moved, apart, most_apart = totals[moment], 0.0, 0.0, 0.0
         for index, span in enumerate(pipe.spans):
-            inlet, outlet = operation.gauges[span["inlet"]], operation.gauges[span["outlet"]]
-            at_inlet = inlet["pressure"] - moments.pressure[moment, span["inlet"]]
-            at_outlet = outlet["pressure"] - moments.pressure[moment, span["outlet"]]
-            # The whole span may have followed either gauge, and a wave may be inside it.
-            unsure = abs(at_inlet - at_outlet) / 2 + _PACK_DOUBT * abs(at_inlet + at_outlet) / 2 + _GAUGE_DOUBT_PA
-            fallen = moments.fallen[moment, span["inlet"]] + moments.fallen[moment, span["outlet"]]
-            unsure += (inlet["risen"] + outlet["risen"] + fallen) / 2
-            unsure += 0.0 if operation.spans[index]["is_gauged"] else _UNGAUGED_DOUBT_PA
-            doubt += span["share"] * operation.liquid.spans[index]["capacity"] * unsure
+            capacity = span["share"] * operation.liquid.spans[index]["capacity"]
+            at_inlet = operation.gauges[span["inlet"]]["pressure"] - moments.pressure[moment, span["inlet"]]
+            at_outlet = operation.gauges[span["outlet"]]["pressure"] - moments.pressure[moment, span["outlet"]]
+            moved += capacity * (_PACK_DOUBT * abs(at_inlet + at_outlet) / 2 + _GAUGE_DOUBT_PA)
+            moved += 0.0 if operation.spans[index]["is_gauged"] else capacity * _UNGAUGED_DOUBT_PA
+            apart += capacity * abs(at_inlet - at_outlet) / 2
+            most_apart = max(most_apart, capacity * abs(at_inlet - at_outlet))
+        # Any one gauge may have moved by itself.
+        doubt = _FLOOR_S * pipe.nominal + moved + min(apart, most_apart) + now["hidden"] + then["hidden"]
         for meter in range(len(pipe.meters)):
-            doubt += (_METER_LAG_S + tick.meter_scan_s / 2) * abs(
-                moments.flow[_NOW, meter] - moments.flow[moment, meter]
+            doubt += feigned_by_lag(
+                moments.flow[_NOW, meter] - moments.flow[moment, meter], _METER_LAG_S + tick.meter_scan_s / 2
             )
         entered = now["entered"] - then["entered"]
         gone = entered - (now["left"] - then["left"]) - (now["packed"] - then["packed"])
         gone -= now["shrunk"] - then["shrunk"] + now["usual"] - then["usual"]
-        allowance = now["allowed"] - then["allowed"] + doubt + then["void"] + min(then["unseen_shrinkage"], entered)
+        allowance = now["allowed"] - then["allowed"] + doubt + then["void"] + min(then["unseen_void"], entered)
         for field, value in enumerate((then["time"], gone, allowance, doubt)):
             moments.windows[moment, field] = value
         if not np.isnan(then["time"]):

@@ -46,6 +46,8 @@ class _Shortfall:
     volume: int  # which control volume
     onset: float
     gone_at_onset: float
+    rate: float
+    is_claimed: bool = False
     tight_s: float = 0.0
 
 
@@ -141,7 +143,13 @@ class VolumeBalance:
             window = max(volume.windows(), key=lambda window: window.gone - window.allowance)
             if not whole.is_counting or _gone_since(whole, window.start) >= _SHARED * window.gone:
                 self.count += 1
-                return _Shortfall(self.count, index, window.start, volume.gone - window.gone)
+                return _Shortfall(
+                    self.count,
+                    index,
+                    window.start,
+                    volume.gone - window.gone,
+                    window.gone / (volume.now["time"] - window.start),
+                )
         return None
 
     def _follow(self, shortfall: _Shortfall, tick: Tick, operation: Operation) -> tuple[Claim, ...]:
@@ -151,14 +159,21 @@ class VolumeBalance:
             return ()
         least_rate = _STILL_LEAVING * volume.now["allowance_rate"]
         recent = [window for window in windows if window.start >= shortfall.onset] or windows[:1]
-        window = next((each for each in recent if _is_sharp(each, least_rate * (tick.time - each.start))), recent[-1])
-        rate = window.gone / (tick.time - window.start)
-        if rate < least_rate:
+        sharp = (
+            each
+            for each in recent
+            if _is_sharp(each, max(least_rate, _RATE_DOUBT * shortfall.rate) * (tick.time - each.start))
+        )
+        window = next(sharp, recent[-1])
+        # It is claimed at least once, even if the line has run dry by the time that it shows.
+        rate = window.gone / (tick.time - window.start) if shortfall.is_claimed else shortfall.rate
+        if rate < least_rate and shortfall.is_claimed:
             is_tight = operation.is_steady and not operation.void_m3
             shortfall.tight_s = shortfall.tight_s + tick.seconds if is_tight else 0.0
             if shortfall.tight_s >= _TIGHT_FOR_S:
                 self._forget()
             return ()
+        shortfall.rate, shortfall.is_claimed = rate, True
         shortfall.tight_s, gone = 0.0, max(volume.gone - shortfall.gone_at_onset, 0.0)
         says = f"{gone:.1f} m³ more has entered than has left or is packed in the line: now {rate * HOUR_S:.1f} m³/h."
         if not operation.spans["is_gauged"].any():

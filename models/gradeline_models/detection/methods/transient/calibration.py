@@ -81,16 +81,16 @@ class Calibration:
         motion.gauges["last"], motion.meters["last"] = step.gauges["pressure"], np.nan
         motion.spans["last_flow"], motion.spans["lightness"] = step.spans["flow"], np.nan
 
-    def step(self, operation: Operation) -> bool:
-        """Returns whether any residual counted."""
+    def step(self, operation: Operation) -> int:
+        """Returns how many residuals counted."""
         geometry, starts, step, scatter = self._geometry, self._errors.starts, self._model.step, self._noise.scatter
         motion, covariance = self.motion, self.covariance
         self.steps += 1
-        sees = self._linearise(motion, step, geometry, starts, operation, scatter.gauges, covariance)
+        rows = self._linearise(motion, step, geometry, starts, operation, scatter.gauges, covariance)
         self._widen(scatter, step, motion, geometry, starts, covariance, operation.liquid.spans, operation.spans)
         self._update(self.estimate, motion, step, scatter, starts, self.steps, geometry.nominal)
         self.hand_over(operation)
-        return sees
+        return rows
 
     def admit(self, unlearned: Floats, amount: float, variance: float) -> None:
         """Accept a sudden change, giving back whatever the filter had already learned of it."""

@@ -47,6 +47,7 @@ class Leak:
     gone_since: float | None = None
     placed_at: float = 0.0
     wave: WaveFit | None = None
+    may_be_older: bool = False
     is_timed: bool = False
     is_fixed: bool = False  # its place was found once, and the filter cannot better it
     claim: Claim | None = None
@@ -74,7 +75,7 @@ class Leaks:
             known |= np.interp(places, self._layout.node_x, shares) > 0.05 * shares.max()
         return known
 
-    def accept(self, verdict: Verdict, bank: OnsetBank) -> None:
+    def accept(self, verdict: Verdict, bank: OnsetBank, sees_since: float) -> None:
         calibration, errors, seconds = self._calibration, self._errors, float(self._model.clock["seconds"])
         unlearned, rate, variance = bank.estimate(verdict.slot, verdict.hypothesis)
         onset, place = float(bank.born[verdict.slot]), bank.extent(verdict.slot, verdict.hypothesis)
@@ -83,6 +84,7 @@ class Leaks:
             leak.nodes = sorted({*leak.nodes, span, span + 1})
         else:
             leak = self._open(place, onset, verdict.score)
+            leak.may_be_older = onset < sees_since + _SETTLING_S
         calibration.admit(unlearned, rate, variance)
         leak.shares = (leak.shares + unlearned[errors.loss] * rate).tolist()
         leak.volume += rate * (bank.now - onset - seconds) / (2 if bank.is_ramp[verdict.slot] else 1)
@@ -210,6 +212,7 @@ class Leaks:
             f"A loss stood {leak.score:.0f} standard deviations above this line's noise, and no one fault explains it.",
             leak.place if is_placed else None,
             tuple(evidence),
+            may_be_older=leak.may_be_older,
             is_fading=leak.gone_since is not None,
             opened_gradually=bool(wave and wave.opening_s >= _GRADUAL_S),
         )

@@ -172,8 +172,8 @@ def _choose_rows(motion: Motion, step: Step, geometry: Geometry) -> None:
 def linearise(
     motion: Motion, step: Step, geometry: Geometry, starts: Starts, operation: Operation, gauge_noise: Records,
     covariance: Floats,
-) -> bool:  # fmt: skip
-    """Returns whether any residual counts."""
+) -> int:  # fmt: skip
+    """Returns how many residuals count."""
     seconds, show = step.clock[0]["seconds"], motion.show
     for row in range(len(show)):
         for state in range(starts.friction, starts.loss):
@@ -184,8 +184,9 @@ def linearise(
         gauge["was_live"] = gauge["is_live"]
         gauge["is_live"] = fact["column"] >= 0 and step.columns[fact["column"]]["complete"] > 0
         gauge["rise"], gauge["last"] = pressure - gauge["last"], pressure
-        if gauge["rise"] ** 2 > CLEAR_RISE * gauge_noise[index]["variance"]:
-            show[fact["node"], starts.pack] += fact["capacity"] * gauge["rise"] / seconds
+        variance, rise = gauge_noise[index]["variance"], gauge_noise[index]["trend"]  # the trend is of earlier steps
+        rise = gauge["rise"] if gauge["rise"] ** 2 > CLEAR_RISE * variance else rise * (rise**2 > variance)
+        show[fact["node"], starts.pack] += fact["capacity"] * rise / seconds
     for index, span in enumerate(motion.spans):
         modelled, fact, liquid = step.spans[index], geometry.spans[index], operation.liquid.spans[index]
         shaking = np.sqrt(gauge_noise[fact["inlet"]]["variance"] + gauge_noise[fact["outlet"]]["variance"])
@@ -219,4 +220,4 @@ def linearise(
     _move_modes(motion, geometry, starts, seconds)
     _show_meters(motion, step, geometry, starts, operation.liquid.cells)
     _choose_rows(motion, step, geometry)
-    return bool(motion.rows.any())
+    return int(motion.rows.sum())

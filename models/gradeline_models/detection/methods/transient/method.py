@@ -24,6 +24,7 @@ from gradeline_models.detection.screening.ticks import Tick
 from gradeline_models.detection.state.operation import Operation
 
 _FLOWING = 0.1  # of the nominal flow; at less, the static test and the balance watch
+_NO_VOID_S = 3.0  # of the nominal flow: refilling so little passes with the restart's own waves
 _UNKNOWING_STEPS = 5  # so early, any cause at all fits
 _GREATEST_FLOW = 20.0  # times the nominal: beyond it the model has diverged
 _MIXING_A_SECOND = 5e-6  # 2 % of a span's friction in an hour
@@ -34,7 +35,7 @@ class TransientMethod:
     name: MethodName = "transient model"
     STATE = (
         "model", "noise", "calibration", "bank", "thresholds", "history", "judge", "leaks", "shifts", "doubts",
-        "is_started", "is_filtering", "waits_for", "claims", "faults", "frozen",
+        "is_started", "is_filtering", "waits_for", "claims", "faults", "frozen", "rows", "sees_since",
     )  # fmt: skip
     claims: tuple[Claim, ...]
     faults: tuple[Fault, ...]
@@ -52,6 +53,7 @@ class TransientMethod:
         self.leaks = Leaks(layout, errors, model, calibration)
         self.shifts = Shifts(errors, calibration, noise, bank)
         self.doubts = Doubts(errors, bank, witnesses, self.shifts)
+        self.rows, self.sees_since = 0, 0.0
         self.is_started = self.is_filtering = False
         self.waits_for, self.claims, self.faults, self.frozen = "a gauge", (), (), 0
 
@@ -98,19 +100,26 @@ class TransientMethod:
 
     def _can_filter(self, operation: Operation) -> bool:
         is_flowing = abs(operation.flow) > _FLOWING * self.nominal
-        return is_flowing and not (operation.is_stopped or operation.is_relieving)
+        may_refill = operation.unseen_void_m3 > _NO_VOID_S * self.nominal
+        return is_flowing and not (operation.is_stopped or operation.is_relieving or may_refill)
 
     def _resume(self, operation: Operation) -> None:
-        self.is_filtering, self.waits_for, self.claims = self._can_filter(operation), "the line to flow", ()
+        self.is_filtering, self.waits_for, self.claims = (
+            self._can_filter(operation),
+            "the line to flow and run full",
+            (),
+        )
         if self.is_filtering:
             self.calibration.resume()
+            self.rows = 0
             self.bank.clear()
 
     def _filter(self, operation: Operation) -> None:
         calibration, bank, noise, clock = self.calibration, self.bank, self.noise, self.model.clock
         now, seconds = float(clock["time"]), float(clock["seconds"])
         before = float(noise.line["misplaced_m3"] - noise.line["lately_misplaced_m3"])
-        sees, is_calm = calibration.step(operation), noise.is_calm
+        rows, is_calm = calibration.step(operation), noise.is_calm
+        self.rows, self.sees_since, sees = rows, now if rows > self.rows else self.sees_since, rows > 0
         self.history.add(now, self.model.step.columns, is_calm)
         if sees and calibration.steps > _UNKNOWING_STEPS:
             bank.step(now, seconds, calibration.estimate, calibration.motion, before)
@@ -140,6 +149,6 @@ class TransientMethod:
             )
             self.shifts.accept(verdict, bool(is_explained or operation.void_m3))
         else:
-            self.leaks.accept(verdict, self.bank)
+            self.leaks.accept(verdict, self.bank, self.sees_since)
         self.calibration.hand_over(operation)
         self.bank.clear()

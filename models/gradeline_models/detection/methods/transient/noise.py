@@ -22,11 +22,12 @@ _COOLING_DRIFT = 0.03
 # What is learned at one flow holds at another only to within these shares of the change.
 _SPAN_FRICTION_BY_FLOW, _LINE_FRICTION_BY_FLOW, _METER_BY_FLOW = 0.02, 0.04, 0.006
 _METER_BY_VISCOSITY = 0.003  # for a change by a factor of e
-_NEW_LIQUID = 0.3
+_NEW_LIQUID, _NEW_MODULUS = 0.3, 0.1  # for each unit by which the first span's liquid changes
 _RECENT_S, _LEAST_FLOW = 30.0, 0.2
 _MIXING_DOUBT = 0.01  # an hour, of the rate at which batches change a span's friction
 _CROSSING_DOUBT = 2.0
-_PIG_DRAG_PA, _PIG_DRAG_S = 25e3, 60.0  # a pig's drag wanders by this much in this time
+_PIG_WAVES = 4.0  # on the variance: its drag acts at a point, and sets the span ringing
+_PIG_DRAG_PA, _PIG_DRAG_S = 30e3, 60.0  # a pig's drag wanders by this much in this time
 _VALVE_FRICTION = 3.0  # a valve's full travel may change the logarithm of its span's friction by this much
 
 _FIRST_GAUGE_PA, _FIRST_METER = 1500.0, 0.004  # scatter, until it is learned
@@ -100,7 +101,9 @@ class Noise:
 
 
 @inner_kernel
-def _stir(scatter: Scatter, step: Step, motion: Motion, geometry: Geometry, starts: Starts, covariance: Floats) -> None:
+def _stir(
+    scatter: Scatter, step: Step, motion: Motion, geometry: Geometry, starts: Starts, covariance: Floats, state: Records
+) -> None:
     """What gauge noise and passing waves put into the model."""
     clock, nodes, line = step.clock[0], scatter.nodes, scatter.line[0]
     seconds, scan_s, longest_s = clock["seconds"], clock["scan_s"], 0.0
@@ -136,6 +139,9 @@ def _stir(scatter: Scatter, step: Step, motion: Motion, geometry: Geometry, star
         jitter = shaking / seconds * response**2
         surge = (
             aliased * min(before["stirred"], after["stirred"]) * max(response * geometry.nodes[index]["impedance"], 1.0)
+        )
+        jitter += (
+            state[index]["has_pig"] * (_PIG_DRAG_PA * response) ** 2 * min(seconds / _PIG_DRAG_S, 1.0) * _PIG_WAVES
         )
         covariance[index, index] += jitter + (_STIRRED_FLOW * stir) ** 2 + surge**2
         for number, mode in enumerate(geometry.modes):
@@ -189,6 +195,7 @@ def _drift(
         wander = _METER_DRIFT**2 * drift[gauges + index] * hours
         wander += _METER_BY_FLOW**2 * changed + _METER_BY_VISCOSITY**2 * abs(motion.meters[index]["thickened"])
         covariance[starts.gain + index, starts.gain + index] += wander
+    covariance[starts.pack, starts.pack] += _NEW_MODULUS**2 * motion.spans[0]["mixing"]
     for state in (starts.contrast, starts.drag):  # no batch, and no dose, is quite like the last
         covariance[state, state] += _NEW_LIQUID**2 * motion.spans[0]["mixing"]
     covariance[starts.cooling, starts.cooling] += _COOLING_DRIFT**2 * hours
@@ -243,7 +250,7 @@ def widen(
         rest = scatter.rests[fact["column"]]
         for row, node in enumerate(scatter.nodes):
             node["variance"] += geometry.meter_lever[row, index] ** 2 * (rest["lasting"] + rest["asleep"]) / seconds
-    _stir(scatter, step, motion, geometry, starts, covariance)
+    _stir(scatter, step, motion, geometry, starts, covariance, state)
     _drift(scatter, step, motion, starts, covariance, liquid, state, geometry.nominal)
     _allow_for_absent(scatter, step, motion, geometry, starts, covariance)
 

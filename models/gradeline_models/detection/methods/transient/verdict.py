@@ -122,7 +122,7 @@ class Judge:
         rate, onset = bank.amount(leak.slot, leak.hypothesis), float(bank.born[leak.slot])
         suspicion, age = Suspicion(onset, rate, bool(bank.is_ramp[leak.slot])), bank.now - onset
         leads = (leak.score**2 - rivals**2) * MARGIN / (MARGIN + _MISFIT * leak.score**2)
-        if leads.min() < -MARGIN / 2 or abs(rate) < _SMALLEST_LEAK * self._layout.nominal:
+        if leads.min() < -MARGIN / 2 or abs(rate) / (1 + suspicion.gradual) < _SMALLEST_LEAK * self._layout.nominal:
             return False
         if age <= bank.heard_after[leak.hypothesis] + 0.9 * seconds:
             return False

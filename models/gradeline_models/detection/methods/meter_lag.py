@@ -1,0 +1,11 @@
+"""The loss that a late meter feigns when the flow changes."""
+
+from gradeline_models.arrays import inner_kernel
+
+_EARLY_SHARE = 0.4  # of the lag: the gauges may be the later ones
+
+
+@inner_kernel
+def feigned_by_lag(inflow_change: float, lag_s: float) -> float:
+    """In m³. A late meter goes on counting an inflow that has fallen, and misses an outflow that has risen."""
+    return lag_s * max(-inflow_change, _EARLY_SHARE * inflow_change)

@@ -27,6 +27,7 @@ from gradeline_models.detection.results import (
     InstrumentStatus,
     LineState,
     MethodName,
+    MethodStatus,
     Sensitivity,
     Status,
 )
@@ -112,7 +113,7 @@ class Monitor:
             state=self.state,
             flow_m3s=self.flow if sees else None,
             imbalance_m3s=self._imbalance() if sees else None,
-            sensitivity=_best([each for method in methods for each in method.sensitivity]),
+            sensitivity=_best(methods),
             instruments=tuple(
                 InstrumentStatus(tag, state, None if value != value else value, None if noise != noise else noise)
                 for tag, state, value, noise in readings
@@ -182,8 +183,11 @@ class Monitor:
         return sum(loss.rate for loss in self.losses.open) if measured is None else measured
 
 
-def _best(offers: list[Sensitivity]) -> tuple[Sensitivity, ...]:
+def _best(methods: tuple[MethodStatus, ...]) -> tuple[Sensitivity, ...]:
     """Those that no other beats in both time and size, shortest time first."""
+    # The gradient line is blind near the ends, so its figure is the line's only where there is no other.
+    offers = [each for method in methods if method.name != "gradient line" for each in method.sensitivity]
+    offers = offers or [each for method in methods for each in method.sensitivity]
     best: list[Sensitivity] = []
     for offer in sorted(offers, key=lambda offer: (offer.within_s, offer.rate_m3s)):
         if not best or offer.rate_m3s < best[-1].rate_m3s:

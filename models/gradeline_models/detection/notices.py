@@ -120,7 +120,8 @@ class Notices:
                 summary = f"{names} are {_WORDS.get(state, state)}, all at once: check their site or link."
             elif columns[0] in doubted:
                 summary += " A leak close to it would look the same."
-            conditions[key] = Condition("instrument", summary, tuple(tags[column] for column in columns))
+            persists_s = _SLOW_PERSISTS_S if state == "frozen" else _PERSISTS_S
+            conditions[key] = Condition("instrument", summary, tuple(tags[column] for column in columns), persists_s)
         return conditions
 
     def _is_raised(self, key: str) -> bool:

@@ -99,7 +99,7 @@ class GradientMethod:
         if self.leak and (self.name, self.count) in known.disproved:
             self.leak, self.fresh_after = None, tick.time
         if self._add(self.blocks, self._elements, tick, operation, self._layout.node_x, self._layout.nominal):
-            self.waits_for, self.least_rate = "a baseline in steady flow", np.inf
+            self.waits_for = "a baseline in steady flow"
             if self.leak and self.leak.claim:
                 self._follow(self.leak, tick)
             elif self._is_steady(_BLOCKS - _PRESENT, _BLOCKS):
@@ -138,7 +138,7 @@ class GradientMethod:
         return first >= 0 and _is_steady(self.blocks.totals, first, end)
 
     def _look(self, tick: Tick) -> None:
-        times, found = self.blocks.totals["time"], None
+        times, found, self.least_rate = self.blocks.totals["time"], None, np.inf
         for index, lag in enumerate(_LAGS):
             end = _BLOCKS - _PRESENT - lag
             if not (self._is_steady(end - _BASELINE, end) and times[end - _BASELINE] > self.fresh_after):

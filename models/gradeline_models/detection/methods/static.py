@@ -22,6 +22,7 @@ _CHANGE_PA_S = 50e3 / HOUR_S  # sun and shade change the decay of a buried line 
 _CHANGE_SHARE = 0.25  # and of the decay so far
 _WITH_NEIGHBOURS = 0.7  # of that threshold, for what the other sections do not share
 _COOLING_FACTOR = 2.0  # on the doubt of the modelled cooling: a faster decay needs no earlier one to stand out from
+_SMALLEST_LEAK = 8e-4  # of the nominal flow; a shut valve may pass as much
 _SCATTERS = 6.0
 _SLOPE_SCATTER = 3**0.5  # of the rise of a line through four means, for each unit of their scatter
 _LEAST_FALL_PA = 12e3  # more than a few steps of a coarse gauge
@@ -121,10 +122,11 @@ class StaticTest:
         for index, section in enumerate(self._sections):
             if (pressure[section.capacity > 0] > _LEAST_PRESSURE_PA).any():
                 self.waits_for = ""
-                rates.append(min(row[index].threshold for row in decays) * float(section.capacity.sum()))
+                needed = min(row[index].threshold - min(row[index].extra, 0) for row in decays[:-1])
+                rates.append(max(needed * float(section.capacity.sum()), _SMALLEST_LEAK * self._layout.nominal))
                 if all(leak.section != index for leak in self.leaks):
                     self._test(index, decays)
-        self._least_rate = max(rates, default=np.inf)
+        self._least_rate = np.inf if operation.void_m3 else max(rates, default=np.inf)  # vapour holds a pressure up
         for leak in self.leaks:
             self._follow(leak, seconds)
 
@@ -156,7 +158,8 @@ class StaticTest:
             decay = row[index]
             others = [other.extra for other in row if other is not decay and np.isfinite(other.threshold)]
             stands_out = len(others) > 1 and decay.extra - max(*others, 0) > _WITH_NEIGHBOURS * decay.threshold
-            if decay.is_whole and (decay.extra > decay.threshold or stands_out):
+            is_credible = decay.extra * self._sections[index].capacity.sum() > _SMALLEST_LEAK * self._layout.nominal
+            if decay.is_whole and is_credible and (decay.extra > decay.threshold or stands_out):
                 onset, self.count = float(self.times[-count]), self.count + 1
                 volume = decay.extra * (self.times[-2] - onset) * self._sections[index].capacity.sum()
                 self.leaks.append(_Leak(self.count, index, onset, decay.before, decay.extra, float(volume)))

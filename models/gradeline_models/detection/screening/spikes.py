@@ -21,7 +21,7 @@ _NEVER_MOVED_FRAMES = 100
 _FINE_REPEATS, _FINE_RUN = 0.4, 3.5  # a reading that repeats more often and for longer is a coarse one
 _FELT = 0.02  # of the nominal flow, or the wave that goes with it
 _QUANTUM_PACES = (0.85, 1.05)  # down and up, so that a quarter of the moves are smaller
-_SLEPT_MOVES = 4  # jumps of other instruments that a coarse reading must have slept through
+_SLEPT_MOVES = 4  # jumps of other instruments that a coarse reading must have slept through; thrice if it never moved
 _LARGEST_LEARNED_GRAINS = 4.0  # a larger move is an event, not noise
 
 
@@ -91,7 +91,7 @@ def _is_frozen(stats: Records, column: int) -> bool:
     stat = stats[column]
     seen, run = stat["seen"], stat["run"]
     if seen < _KNOWN_AFTER_FRAMES:
-        return bool(seen == 0 and run >= _NEVER_MOVED_FRAMES and stat["slept_through"] >= _SLEPT_MOVES)
+        return bool(seen == 0 and run >= _NEVER_MOVED_FRAMES and stat["slept_through"] >= 3 * _SLEPT_MOVES)
     if run == 0 or run < _FROZEN_RUNS * stat["longest_run"]:
         return False
     repeat_chance = (stat["repeats"] * seen + _KNOWN_AFTER_FRAMES / 2) / (seen + _KNOWN_AFTER_FRAMES)

@@ -31,6 +31,11 @@ class Baseline:
     def doubt_at(self, flow: float) -> float:
         return self.doubt + _flow_doubt(flow, self.flow)
 
+    def forget(self, seconds: float) -> None:
+        """Drop what the last seconds have taught, since a loss was running in them."""
+        kept = max(len(self.shares) - math.ceil(seconds / _BLOCK_S), len(self.shares) // 2)
+        self.shares, self.flows, self.block = self.shares[:kept], self.flows[:kept], (0.0, 0.0, 0.0)
+
     def learn(self, seconds: float, shortfall_m3: float, throughput_m3: float) -> None:
         self.block = (self.block[0] + seconds, self.block[1] + shortfall_m3, self.block[2] + throughput_m3)
         if self.block[0] < _BLOCK_S:

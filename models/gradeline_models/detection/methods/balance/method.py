@@ -143,6 +143,7 @@ class VolumeBalance:
             window = max(volume.windows(), key=lambda window: window.gone - window.allowance)
             if not whole.is_counting or _gone_since(whole, window.start) >= _SHARED * window.gone:
                 self.count += 1
+                volume.baseline.forget(volume.now["time"] - window.start)
                 return _Shortfall(
                     self.count,
                     index,

@@ -12,6 +12,7 @@ from gradeline_models.detection.methods.transient.shifts import Shifts
 from gradeline_models.detection.methods.transient.verdict import MARGIN, Verdict
 from gradeline_models.detection.methods.transient.witnesses import Suspicion, Witnesses
 
+_LEAST_LEAK = 0.004  # of the nominal flow; meters wander by less
 _ASK_EVERY_S = 120.0
 # Beyond these ages, the slow wander of a pump or valve is too likely to pass for the leak.
 _STEP_DOUBT_S, _RAMP_DOUBT_S = 2100.0, 4500.0
@@ -35,16 +36,18 @@ class Doubts:
     STATE = ("open",)
     open: list[Doubt]
 
-    def __init__(self, errors: ErrorModel, bank: OnsetBank, witnesses: Witnesses, shifts: Shifts) -> None:
+    def __init__(
+        self, errors: ErrorModel, bank: OnsetBank, witnesses: Witnesses, shifts: Shifts, nominal: float
+    ) -> None:
         self._bank, self._witnesses, self._shifts = bank, witnesses, shifts
         self._lasting = np.isin(np.arange(errors.size), [*errors.friction, *errors.offset, *errors.loss, *errors.gain])
-        self.open = []
+        self._least_rate, self.open = _LEAST_LEAK * nominal, []
 
     def note(self, fault: Verdict, leak: Verdict) -> None:
         bank, rival = self._bank, fault.hypothesis - len(self._bank.places)
         as_fault, amount, _ = bank.estimate(fault.slot, fault.hypothesis)
         as_leak, rate, _ = bank.estimate(leak.slot, leak.hypothesis)
-        if rate > 0 and all(doubt.rival != rival for doubt in self.open):
+        if rate > self._least_rate and all(doubt.rival != rival for doubt in self.open):
             swap = ((as_leak * rate - as_fault * amount) * self._lasting).tolist()
             lead, onset = min(leak.score**2 - fault.score**2, MARGIN / 2), float(bank.born[leak.slot])
             place = bank.extent(leak.slot, leak.hypothesis)

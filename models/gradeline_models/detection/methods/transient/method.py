@@ -52,7 +52,7 @@ class TransientMethod:
         self.judge = Judge(layout, calibration, noise, bank, self.thresholds, witnesses)
         self.leaks = Leaks(layout, errors, model, calibration)
         self.shifts = Shifts(errors, calibration, noise, bank)
-        self.doubts = Doubts(errors, bank, witnesses, self.shifts)
+        self.doubts = Doubts(errors, bank, witnesses, self.shifts, layout.nominal)
         self.rows, self.sees_since = 0, 0.0
         self.is_started = self.is_filtering = False
         self.waits_for, self.claims, self.faults, self.frozen = "a gauge", (), (), 0

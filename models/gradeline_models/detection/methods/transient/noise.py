@@ -24,7 +24,7 @@ _SPAN_FRICTION_BY_FLOW, _LINE_FRICTION_BY_FLOW, _METER_BY_FLOW = 0.02, 0.04, 0.0
 _METER_BY_VISCOSITY = 0.003  # for a change by a factor of e
 _NEW_LIQUID, _NEW_MODULUS = 0.3, 0.1  # for each unit by which the first span's liquid changes
 _RECENT_S, _LEAST_FLOW = 30.0, 0.2
-_MIXING_DOUBT = 0.01  # an hour, of the rate at which batches change a span's friction
+_MIXING_DOUBT = 0.025  # of a span's friction, for each unit by which batches change it: fronts spread unevenly
 _CROSSING_DOUBT = 2.0
 _PIG_WAVES = 4.0  # on the variance: its drag acts at a point, and sets the span ringing
 _PIG_DRAG_PA, _PIG_DRAG_S = 30e3, 60.0  # a pig's drag wanders by this much in this time
@@ -180,7 +180,7 @@ def _drift(
         )
         mixing = motion.spans[index]["mixing"]
         mixing += (motion.spans[max(index - 1, 0)]["mixing"] + motion.spans[min(index + 1, spans - 1)]["mixing"]) / 4
-        hourly = _SPAN_FRICTION_DRIFT**2 * drift[gauges + meters + index] + (_MIXING_DOUBT * mixing / hours) ** 2
+        hourly = _SPAN_FRICTION_DRIFT**2 * drift[gauges + meters + index] + _MIXING_DOUBT**2 * mixing / hours
         hourly += (_CROSSING_DOUBT * liquid[index]["crossing"]) ** 2
         pig = doing[index]["has_pig"] * (_PIG_DRAG_PA / liquid[index]["loss"]) ** 2 * min(seconds / _PIG_DRAG_S, 1.0)
         covariance[friction, friction] += hourly * hours + _SPAN_FRICTION_BY_FLOW**2 * share + pig

@@ -17,6 +17,7 @@ _LEVER_DOUBT = 0.006  # of the rate, at each node
 _BEND = 0.4  # friction is not linear in flow, so a large loss divides a little unevenly
 _NEAR_A_SPAN = 0.75  # of its length from its middle: near a gauge, the leak may lie on either side
 _LEAST_GAIN = 9.0  # three standard deviations
+_LEAST_DOUBT = 0.002  # of the length: bore, wave speed and chainage are not known better
 _USEFUL_SPREAD = 0.2  # of the span
 
 
@@ -44,9 +45,9 @@ class Placer:
         if wave:  # Student's t with five degrees of freedom, since a fit can go astray
             likelihood *= (1 + ((x - wave.x) / wave.spread) ** 2 / 5) ** -3
         cumulative = np.cumsum(likelihood) / likelihood.sum()
-        return Place(
-            *np.interp([0.05, 0.5, 0.95], cumulative, x + self._x[1] / 2).clip(0, self._layout.length).tolist()
-        )
+        low, likeliest, high = np.interp([0.05, 0.5, 0.95], cumulative, x + self._x[1] / 2)
+        doubt = _LEAST_DOUBT * self._layout.length
+        return Place(*np.clip([low - doubt, likeliest, high + doubt], 0, self._layout.length).tolist())
 
     def time_waves(self, near_x: float, onset: float) -> WaveFit | None:
         layout, motion, scan_s = self._layout, self._motion, float(self._model.clock["scan_s"])
@@ -59,7 +60,8 @@ class Placer:
                 fit = fit_waves(layout, self._model, first, last, onset, scan_s)
                 fits += [fit] if fit and fit.spread < _USEFUL_SPREAD * (end - start) else []
         # A fit that is no better than a leak at a gauge says only that the leak is not within that span.
-        inside = [fit for fit in fits if fit.gain > _LEAST_GAIN]
-        if len(inside) == 1 or len(fits) == 1:
-            return (inside or fits)[0]
-        return max(inside, key=lambda fit: fit.gain) if inside else max(fits, key=lambda fit: fit.spread, default=None)
+        best = max(fits, key=lambda fit: fit.gain, default=None)
+        if best is None or best.gain > _LEAST_GAIN:
+            return best
+        nearest = min(fits, key=lambda fit: abs(fit.x - near_x))
+        return nearest._replace(spread=max(fit.spread for fit in fits))

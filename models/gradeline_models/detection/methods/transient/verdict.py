@@ -13,7 +13,6 @@ from gradeline_models.detection.methods.transient.onsets import OnsetBank, Rival
 from gradeline_models.detection.methods.transient.thresholds import Thresholds
 from gradeline_models.detection.methods.transient.witnesses import Suspicion, Witnesses
 from gradeline_models.detection.results import Sensitivity
-from gradeline_models.units import HOUR_S
 
 _THRESHOLD = 5.8  # standard deviations; chance alone passes it about once in 300 million tests
 _LEARNING_S, _LEARNING_STEPS, _LEARNING_FACTOR = 600.0, 12, 2.0
@@ -26,7 +25,10 @@ _TIE_S = 900.0
 _STILL_GROWING = 1.1
 _OWN_MOVE = (0.6, 1.6)  # of a gauge's supposed error, that its reading must have moved by
 _LARGE = {"gauge": 300e3, "meter": 0.12, "restriction": 0.5, "fluid": 0.5}  # Pa, or a share
-_SENSITIVITY_WINDOWS_S = (60.0, 900.0, 4 * HOUR_S)
+_SENSITIVITY_WINDOWS_S = (60.0, 900.0)  # over longer times the line is seldom left alone
+_WEAK_PLACES, _NEAR_AN_END = 0.08, 0.05  # shares of the length that the stated sensitivity leaves out
+_WITNESSED_SHARE = 0.35  # in a longer span the other instruments help as much as this share would
+_SENSITIVITY_MARGIN = 1.5  # noise must not have to help a leak over the threshold
 
 
 class Verdict(NamedTuple):
@@ -49,6 +51,12 @@ class Judge:
         has_meter = max(layout.end_meters) >= 0
         self._can_happen = np.array(
             [r.column >= 0 or r.cause == "restriction" or (r.cause == "fluid" and has_meter) for r in bank.rivals]
+        )
+        self._evenly = np.abs(bank.places - np.linspace(0, layout.length, 50)[:, None]).argmin(axis=1)
+        spans = np.diff(layout.node_x)[[0, -1]]
+        inner = np.abs(bank.places - layout.node_x[[1, -2], None]).argmin(axis=1)
+        self._beside_meters = list(
+            zip(inner, np.clip(_NEAR_AN_END * layout.length / spans, _WITNESSED_SHARE, 1), strict=True)
         )
         self.watched_s = 0.0
         self.tied_rival, self.tied_s, self.tied_amount = -1, 0.0, 0.0
@@ -101,16 +109,21 @@ class Judge:
         return rival._replace(tie=leak if tied and leak.score > _THRESHOLD - 1 else None)
 
     def sensitivity(self) -> tuple[Sensitivity, ...]:
-        """The leak that would reach the threshold at the median place, within 1 min, 15 min and 4 h."""
-        bank, nominal = self._bank, self._layout.nominal
-        ages = bank.now - bank.born
-        weight = np.sort(bank.weight[: len(bank.places)], axis=0)[len(bank.places) // 2]
-        threshold = _THRESHOLD * self._caution() * self._thresholds.widening
-        rates = np.maximum(threshold / np.sqrt(weight + 1e-40), _SMALLEST_LEAK * nominal)
-        rates[bank.is_ramp] = np.inf
+        """The leak that would pass every test at nine places in ten, going by the windows that have just been seen."""
+        bank, layout, ages = self._bank, self._layout, self._bank.now - self._bank.born
+        weight = bank.weight[: len(bank.places)]
+        weak = np.sort(weight[self._evenly], axis=0)[int(_WEAK_PLACES * len(self._evenly))]
+        for place, share in self._beside_meters:
+            # Only the share that shows at the next node tells it from an error of the meter beside it.
+            weak = np.minimum(weak, share**2 * weight[place] * _THRESHOLD**2 / MARGIN / 2)
+        rates = _THRESHOLD * self._caution() * self._thresholds.widening / np.sqrt(weak + 1e-40)
+        least_m3 = max(_LEAST_VOLUME_S * layout.nominal, self._noise.line["lately_misplaced_m3"])
+        rates = _SENSITIVITY_MARGIN * np.fmax(np.maximum(rates, _SMALLEST_LEAK * layout.nominal), least_m3 / ages)
+        rates[bank.is_ramp | np.isnan(ages)] = np.inf
         windows = (max(window, np.fmin.reduce(ages)) for window in _SENSITIVITY_WINDOWS_S)
         slots = dict.fromkeys(int(np.where(ages <= window, rates, np.inf).argmin()) for window in windows)
-        return tuple(Sensitivity(float(rates[s]), float(ages[s])) for s in slots if rates[s] < nominal)
+        heard_s = float(bank.heard_after.max())
+        return tuple(Sensitivity(float(rates[s]), float(ages[s]) + heard_s) for s in slots if rates[s] < layout.nominal)
 
     def _caution(self) -> float:
         return _LEARNING_FACTOR if self.is_learning else 1.0

@@ -10,7 +10,7 @@ from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.transient.model import TransientModel
 
 _OPENINGS_S = (1.0, 2.5, 5.0, 10.0, 25.0, 60.0, 150.0)
-_PIECES = 160
+_PIECES, _END_PIECES = 160, 4  # the second count as at the gauge
 _SLOW_REMOVED = 0.5
 _METER_LAG_S = 1.2  # a usual damping, less the part of the front that the gauge carries
 
@@ -72,7 +72,7 @@ def fit_waves(
         centre,
         float(spread),
         _OPENINGS_S[gains.max(axis=(1, 2)).argmax()],
-        float(gains.max() - gains[:, [0, -1]].max()) / misfit,
+        float(gains.max() - max(gains[:, :_END_PIECES].max(), gains[:, -_END_PIECES:].max())) / misfit,
     )
 
 

@@ -75,9 +75,14 @@ class Witnesses:
         before = self._history.mean(
             leak.onset - max(_BEFORE_S, 4 * seconds, (now - leak.onset) / 12), leak.onset - seconds / 2
         )
-        during, latest = self._history.mean(leak.onset, now) - before, self._model.step.columns["value"] - before
-        shortfall = during[layout.end_meters[0]] - during[layout.end_meters[1]]
-        shortfall += during[layout.branches] @ layout.meters.branch[layout.meters.branch != 0]
+        during, latest = self._history.mean(leak.onset, now), self._model.step.columns["value"] - before
+        signs = np.zeros(len(before))
+        signs[list(layout.end_meters)], signs[layout.branches] = (
+            (1, -1),
+            layout.meters.branch[layout.meters.branch != 0],
+        )
+        # The meters may differ by themselves, and the line may have been packing before: the kinder figure counts.
+        shortfall = max((readings[signs != 0] @ signs[signs != 0]) for readings in (during, during - before))
         fall = np.nan_to_num(-latest[layout.gauges.column] * (layout.gauges.column >= 0))
         released = layout.span_capacity @ np.maximum(fall[layout.spans.inlet], fall[layout.spans.outlet])
         most = shortfall + released / (now - leak.onset) + _SMALLEST_MOVE / 3 * layout.nominal

@@ -35,7 +35,9 @@ def test_each_hour_counts_once_as_the_worst_that_happened(crude):
 
 def test_every_instrument_of_a_dead_site_counts_as_unavailable(crude):
     summary = "PT-000, FT-IN are missing, all at once: check their site or link."
-    alarm = alarm_from(crude, Finding(1, "instrument", 0, summary, ended_at=900, tag="PT-000"))
+    alarm = alarm_from(
+        crude, Finding(1, "instrument", 0, summary, ended_at=900, tag="PT-000", tags=("PT-000", "FT-IN"))
+    )
     availability = line_figures(crude, [(0, 3600)], [alarm], (0, 3600)).availability
     assert {tag: percent for tag, percent in availability.items() if percent < 100} == {"PT-000": 75, "FT-IN": 75}
 

@@ -47,6 +47,7 @@ class Estimates(BaseModel):
     raised_at: datetime
     ended_at: datetime | None = None
     tag: str | None = None
+    tags: list[str] = []
     onset_at: datetime | None = None
     km: float | None = None
     km_low: float | None = None
@@ -113,6 +114,7 @@ def alarm_from(line: Line, finding: Finding) -> Alarm:
         raised_at=datetime.fromtimestamp(finding.raised_at, UTC),
         ended_at=moment(finding.ended_at),
         tag=finding.tag,
+        tags=list(finding.tags),
         onset_at=moment(finding.onset_at),
         km=_km(line, finding.x_m),
         km_low=_km(line, finding.x_low_m),

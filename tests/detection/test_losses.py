@@ -29,7 +29,7 @@ def test_a_true_leak_after_a_false_one_is_its_own_alarm(crude):
 
 def test_a_line_that_holds_pressure_at_rest_ends_a_false_loss(crude):
     (loss,) = losses(crude, *run(crude, 4500, [(3000, 9000)], fault=[METER_STEP | {"for_s": 1500}])[:2])
-    assert START + 3000 < loss.ended_at and "volume balance" in loss.evidence[-1].says
+    assert loss.ended_at > START + 3000 and "volume balance" in loss.evidence[-1].says
 
 
 @pytest.mark.parametrize("stops", [[], [(1700, 9000)]], ids=["flowing", "stopped"])

@@ -77,7 +77,7 @@ def test_a_leak_that_grows_for_days_is_not_learned_by_the_balance(crude):
     flows = 0.4 * (1 + np.random.default_rng(0).normal(0, 0.003, (len(times), 2)))
     flows[:, 1] -= 0.4 * 0.06 * times / times[-1]
     (loss,) = losses(line, START + times, flows)
-    assert 0.03 < loss.rate_m3s / 0.4 and (loss.raised_at - START) / times[-1] < 0.7
+    assert loss.rate_m3s / 0.4 > 0.03 and (loss.raised_at - START) / times[-1] < 0.7
 
 
 def test_with_meters_alone_a_shortfall_says_that_a_meter_fault_would_look_the_same(crude):

@@ -1,6 +1,5 @@
 """How the leak detection programme did in a month, in the spirit of API RP 1175."""
 
-import re
 import time
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -84,7 +83,7 @@ def line_figures(line: Line, spells: Sequence[Span], alarms: Sequence[Alarm], mo
         return [
             ((alarm.onset_at or alarm.raised_at).timestamp(), alarm.ended_at.timestamp() if alarm.ended_at else end)
             for alarm in alarms
-            if alarm.kind in kinds and (tag is None or _is_about(alarm, tag))
+            if alarm.kind in kinds and (tag is None or tag in (alarm.tag, *alarm.tags))
         ]
 
     edges = [start, *(edge for span in _merged(spells, start, end) for edge in span), end]
@@ -101,11 +100,6 @@ def line_figures(line: Line, spells: Sequence[Span], alarms: Sequence[Alarm], mo
             for tag in (line.tags if watched else ())
         },
     )
-
-
-def _is_about(alarm: Alarm, tag: str) -> bool:
-    """Instruments that fail together share one alarm, and only its summary lists more than the first."""
-    return tag == alarm.tag or re.search(rf"(^|, ){re.escape(tag)}(, | and \d+ more | are )", alarm.summary) is not None
 
 
 def _kind_figures(kind: str, alarms: Sequence[Alarm], waited_s: dict[str, float]) -> KindFigures:

@@ -12,6 +12,7 @@ from gradeline_models.detection.methods.transient.model import TransientModel
 _OPENINGS_S = (1.0, 2.5, 5.0, 10.0, 25.0, 60.0, 150.0)
 _PIECES, _END_PIECES = 160, 4  # the second count as at the gauge
 _SLOW_REMOVED = 0.5
+_METER_DOUBT_S, _GAUGE_DOUBT_S = 1.5, 0.2  # by so much the damping of two transmitters may differ
 _METER_LAG_S = 1.2  # a usual damping, less the part of the front that the gauge carries
 
 Spectrum = NDArray[np.complexfloating]
@@ -66,7 +67,7 @@ def fit_waves(
     x = np.interp(travels, layout.edge_travel, layout.edge_x)
     centre, length = float(np.average(x, weights=likelihood)), x[-1] - x[0]
     one_meter = (first == 0) != (last == layout.span_count)  # its damping is only guessed
-    timing = np.hypot(0.3 * scan_s + 0.3 * step, 1.5 if one_meter else 0.2) * length / travel / 2
+    timing = np.hypot(0.3 * scan_s + 0.3 * step, _METER_DOUBT_S if one_meter else _GAUGE_DOUBT_S) * length / travel / 2
     spread = np.sqrt(np.average((x - centre) ** 2, weights=likelihood) + timing**2 + (0.025 * (centre - x.mean())) ** 2)
     return WaveFit(
         centre,

@@ -56,6 +56,9 @@ class Witnesses:
             # A branch's flow hardly follows the line's, so an error of its meter would show in its own reading.
             gained = moved[rival.column] * (1 if layout.line.instruments[rival.column].kind == "injection" else -1)
             return np.inf if gained < _BRANCH_ERROR_SHOWN * leak.rate else self._rose({nearest: -1}, leak, least, most)
+        mixing = self._motion.spans["mixing"] @ np.abs(self._model.step.spans["loss"]) / self._model.clock["seconds"]
+        if mixing * (self._model.clock["time"] - leak.onset) > least / 2:  # a lighter batch lowers the pressure too
+            return 0.0
         end = rival.column != layout.end_meters[0]
         own, usual = self._history.shift(meters[end], leak.onset, self._model.clock["time"], leak.gradual)
         latest = meters[end][rival.column] * moved[rival.column]

@@ -6,7 +6,7 @@ from gradeline_models.arrays import Floats
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.transient.method import TransientMethod
 from gradeline_models.detection.results import GaugePoint, GradientLine
-from gradeline_models.detection.state.contents import Liquid
+from gradeline_models.detection.state.parcels import Liquid
 from gradeline_models.units import GRAVITY
 
 

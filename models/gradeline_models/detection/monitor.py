@@ -14,7 +14,7 @@ from gradeline_models.detection.ledger import Ledger
 from gradeline_models.detection.losses.following import Losses
 from gradeline_models.detection.methods.balance.method import VolumeBalance
 from gradeline_models.detection.methods.claims import Claim
-from gradeline_models.detection.methods.gradient import GradientMethod
+from gradeline_models.detection.methods.gradient.method import GradientMethod
 from gradeline_models.detection.methods.health import Supervisor
 from gradeline_models.detection.methods.rupture import RuptureTest
 from gradeline_models.detection.methods.static import StaticTest

@@ -6,7 +6,7 @@ import numpy as np
 
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.losses.loss import Audit, Loss
-from gradeline_models.detection.methods.balance.method import Tally
+from gradeline_models.detection.methods.claims import Tally
 from gradeline_models.detection.screening.ticks import Tick
 from gradeline_models.detection.state.operation import Operation
 from gradeline_models.units import HOUR_S

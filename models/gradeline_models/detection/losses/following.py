@@ -9,8 +9,7 @@ from gradeline_models.detection.losses.estimating import estimate
 from gradeline_models.detection.losses.loss import FLOOR_METHODS, Loss
 from gradeline_models.detection.losses.matching import loss_of
 from gradeline_models.detection.losses.wording import denial, describe
-from gradeline_models.detection.methods.balance.method import Tally
-from gradeline_models.detection.methods.claims import Claim, Known
+from gradeline_models.detection.methods.claims import Claim, Known, Tally
 from gradeline_models.detection.results import ClosedLoss, Evidence, MethodName
 from gradeline_models.detection.screening.ticks import Tick
 from gradeline_models.detection.state.operation import Operation

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from gradeline_models.detection.methods.balance.method import Tally
-from gradeline_models.detection.methods.claims import Claim, Place
+from gradeline_models.detection.methods.claims import Claim, Place, Tally
 from gradeline_models.detection.results import Evidence, MethodName
 
 BY_PLACE: tuple[MethodName, ...] = ("transient model", "rupture", "gradient line", "static test", "volume balance")

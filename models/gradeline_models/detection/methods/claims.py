@@ -38,6 +38,20 @@ class Claim:
     closed_abruptly: bool = False
 
 
+class Tally(NamedTuple):
+    """The balance's running totals, against which claims are checked. They hold while `run` stays the same."""
+
+    run: int
+    gone: float
+    packed: float
+    shrunk: float
+    doubt: float  # how much more may have gone
+    waves: float  # m³ that waves and meter lag may hide at this moment
+    from_x: float
+    to_x: float
+    is_whole_line: bool
+
+
 class Known(NamedTuple):
     """What has come of earlier claims."""
 

@@ -50,7 +50,7 @@ class RuptureTest:
     """Holds the present against each moment of the last minutes. It takes two instruments, one of them a gauge."""
 
     name: MethodName = "rupture"
-    STATE = ("moments", "number", "onset", "claimed_at", "held", "place")
+    STATE = ("moments", "number", "onset", "claimed_at", "held", "place", "waits_for")
     place: Place | None
 
     def __init__(self, layout: Layout) -> None:

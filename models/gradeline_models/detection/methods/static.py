@@ -38,8 +38,8 @@ _PLACED_SHARE = 0.6  # of the length: a longer section is no place
 class _Section(NamedTuple):
     start_x: float
     end_x: float
-    capacity: Floats  # m³/Pa that each gauge stands for; 0 for those outside
     most_cooling: float  # Pa/s
+    capacity: Floats  # m³/Pa that each gauge stands for; 0 for those outside
 
 
 class _Decay(NamedTuple):
@@ -62,7 +62,19 @@ class _Leak:
 
 class StaticTest:
     name: MethodName = "static test"
-    STATE = ("times", "pressure", "slosh", "block", "block_s", "shut", "leaks", "count")
+    STATE = (
+        "times",
+        "pressure",
+        "slosh",
+        "block",
+        "block_s",
+        "shut",
+        "cuts",
+        "leaks",
+        "count",
+        "waits_for",
+        "least_rate",
+    )
     leaks: list[_Leak]
     shut: list[float]
 
@@ -74,8 +86,8 @@ class StaticTest:
         self.block, self.block_s = np.zeros(len(layout.gauge_x)), 0.0
         self.shut, self.leaks, self.count = [], [], 0
         self.waits_for = "the line to be shut in"
-        self._sections: list[_Section] = []
-        self._least_rate = np.inf
+        self.cuts = np.zeros((0, 3 + len(layout.gauge_x)))  # the fields of a _Section in each row
+        self.least_rate = np.inf
 
     def step(self, tick: Tick, operation: Operation, known: Known) -> tuple[Claim, ...]:
         if not operation.is_stopped or operation.is_relieving:
@@ -98,9 +110,9 @@ class StaticTest:
         return bool(np.isfinite(self.times).all())
 
     def sensitivity(self) -> tuple[Sensitivity, ...]:
-        if not np.isfinite(self._least_rate):
+        if not np.isfinite(self.least_rate):
             return ()
-        return (Sensitivity(_SENSITIVITY_MARGIN * self._least_rate, _WINDOWS[-2] * float(np.diff(self.times[-2:])[0])),)
+        return (Sensitivity(_SENSITIVITY_MARGIN * self.least_rate, _WINDOWS[-2] * float(np.diff(self.times[-2:])[0])),)
 
     def _end_block(self, tick: Tick, operation: Operation) -> None:
         pressure, seconds = self.block / self.block_s, self.block_s
@@ -108,27 +120,27 @@ class StaticTest:
         shut = self._shut_places(tick)
         if shut != self.shut:
             self.start_over()
-        if not len(self.times) or not self._sections:
-            self.shut, self._sections = shut, self._cut_sections(shut, operation)
+        if not len(self.times):
+            self.shut, self.cuts = shut, self._cut_sections(shut, operation)
+        sections = [_Section(row[0], row[1], row[2], row[3:]) for row in self.cuts]
         self.times = np.append(self.times, tick.time - seconds / 2)[-_BLOCKS:]
         self.pressure = np.vstack([self.pressure, pressure])[-_BLOCKS:]
         self.slosh = np.vstack([self.slosh, operation.gauges["risen"]])[-_BLOCKS:]
         decays = [
-            [_decay(self.times, self.pressure, self.slosh, each, count) for each in self._sections]
-            for count in _WINDOWS
+            [_decay(self.times, self.pressure, self.slosh, each, count) for each in sections] for count in _WINDOWS
         ]
-        self.waits_for, self._least_rate = "a shut-in section under pressure, with a gauge", np.inf
+        self.waits_for, self.least_rate = "a shut-in section under pressure, with a gauge", np.inf
         rates = []
-        for index, section in enumerate(self._sections):
+        for index, section in enumerate(sections):
             if (pressure[section.capacity > 0] > _LEAST_PRESSURE_PA).any():
                 self.waits_for = ""
                 needed = min(row[index].threshold - min(row[index].extra, 0) for row in decays[:-1])
                 rates.append(max(needed * float(section.capacity.sum()), _SMALLEST_LEAK * self._layout.nominal))
                 if all(leak.section != index for leak in self.leaks):
-                    self._test(index, decays)
-        self._least_rate = np.inf if operation.void_m3 else max(rates, default=np.inf)  # vapour holds a pressure up
+                    self._test(index, section, decays)
+        self.least_rate = np.inf if operation.void_m3 else max(rates, default=np.inf)  # vapour holds a pressure up
         for leak in self.leaks:
-            self._follow(leak, seconds)
+            self._follow(leak, sections[leak.section], seconds)
 
     def _shut_places(self, tick: Tick) -> list[float]:
         """Where nothing passes: at shut valves, and at meters, which all read nothing."""
@@ -137,7 +149,7 @@ class StaticTest:
         ends = [x for x, column in zip((0.0, layout.length), layout.end_meters, strict=True) if column >= 0]
         return sorted({*valves, *ends})
 
-    def _cut_sections(self, shut: list[float], operation: Operation) -> list[_Section]:
+    def _cut_sections(self, shut: list[float], operation: Operation) -> Floats:
         layout, sections = self._layout, []
         columns, x, liquid = layout.gauges.column, layout.gauge_inside_x, operation.liquid
         for start, end in pairwise(shut):
@@ -148,25 +160,24 @@ class StaticTest:
             nearest = gauges[np.abs(layout.cell_x[cells, None] - x[gauges]).argmin(axis=1)]
             capacity = np.bincount(nearest, liquid.cells["capacity"][cells], len(x)).astype(np.float64)
             shrinkage = np.maximum(liquid.spans["shrinkage"], 0) + _COOLING_FACTOR * liquid.spans["shrinkage_doubt"]
-            sections.append(
-                _Section(start, end, capacity, float(layout.span_shares(start, end) @ shrinkage / capacity.sum()))
-            )
-        return sections
+            most_cooling = layout.span_shares(start, end) @ shrinkage / capacity.sum()
+            sections.append([start, end, most_cooling, *capacity])
+        return np.array(sections, dtype=np.float64).reshape(-1, self.cuts.shape[1])
 
-    def _test(self, index: int, decays: list[list[_Decay]]) -> None:
+    def _test(self, index: int, section: _Section, decays: list[list[_Decay]]) -> None:
         for count, row in zip(_WINDOWS, decays, strict=True):
             decay = row[index]
             others = [other.extra for other in row if other is not decay and np.isfinite(other.threshold)]
             stands_out = len(others) > 1 and decay.extra - max(*others, 0) > _WITH_NEIGHBOURS * decay.threshold
-            is_credible = decay.extra * self._sections[index].capacity.sum() > _SMALLEST_LEAK * self._layout.nominal
+            is_credible = decay.extra * section.capacity.sum() > _SMALLEST_LEAK * self._layout.nominal
             if decay.is_whole and is_credible and (decay.extra > decay.threshold or stands_out):
                 onset, self.count = float(self.times[-count]), self.count + 1
-                volume = decay.extra * (self.times[-2] - onset) * self._sections[index].capacity.sum()
+                volume = decay.extra * (self.times[-2] - onset) * section.capacity.sum()
                 self.leaks.append(_Leak(self.count, index, onset, decay.before, decay.extra, float(volume)))
                 return
 
-    def _follow(self, leak: _Leak, seconds: float) -> None:
-        section, line = self._sections[leak.section], self._layout.line
+    def _follow(self, leak: _Leak, section: _Section, seconds: float) -> None:
+        line = self._layout.line
         series = _mean_pressure(self.pressure, section.capacity, _WINDOWS[0])
         extra = -_slope(self.times[-len(series) :], series)[0] - leak.usual_decay
         if not extra > _STILL_LEAVING * leak.first_extra:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gradeline_models.arrays import Floats, Records, inner_kernel, kernel
 from gradeline_models.detection.layout import Gauges, Layout, Spans
-from gradeline_models.detection.state.contents import Liquid
+from gradeline_models.detection.state.parcels import Liquid
 from gradeline_models.units import GRAVITY
 
 _FULL_MARGIN_PA = 60e3  # offsets, and errors of density and profile, may hide so much at a crest

@@ -8,9 +8,10 @@ from gradeline_models.arrays import Floats, Records, direct, inner_kernel, kerne
 from gradeline_models.detection.layout import Layout, Meters
 from gradeline_models.detection.screening.spikes import METER_CUT_OFF
 from gradeline_models.detection.screening.ticks import Tick
-from gradeline_models.detection.state.contents import Contents, Liquid
+from gradeline_models.detection.state.contents import Contents
 from gradeline_models.detection.state.equipment import Equipment
 from gradeline_models.detection.state.heads import Ground, fill_gauges, ground_of, judge_spans
+from gradeline_models.detection.state.parcels import Liquid
 
 _QUICK_S, _SLOW_S = 15.0, 60.0  # a change is the gap between two means that follow at these paces
 _STEADY = 0.012  # of the nominal flow: the largest such gap that noise and ordinary wander give

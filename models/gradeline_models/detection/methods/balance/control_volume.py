@@ -52,7 +52,7 @@ class _Pipe(NamedTuple):
 class ControlVolume:
     """The pipe between two meters, with the branches on it."""
 
-    STATE = ("moments", "baseline", "breaks", "accepted_share")
+    STATE = ("moments", "baseline", "breaks", "accepted_share", "is_counting")
 
     def __init__(self, layout: Layout, upstream: int, downstream: int) -> None:
         self.start_x, self.end_x = layout.column_x[[upstream, downstream]].tolist()

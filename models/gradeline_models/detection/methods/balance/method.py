@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.balance.control_volume import ControlVolume, Window
 from gradeline_models.detection.methods.balance.hours import Hours
-from gradeline_models.detection.methods.claims import Claim, Known, Place
+from gradeline_models.detection.methods.claims import Claim, Known, Place, Tally
 from gradeline_models.detection.results import HourBalance, MethodName, Sensitivity
 from gradeline_models.detection.screening.ticks import Tick
 from gradeline_models.detection.state.operation import Operation
@@ -24,20 +23,6 @@ _TIGHT_FOR_S = 300.0
 _IMBALANCE_S = 60.0
 _SENSITIVITY_WINDOWS_S = (900.0, 4 * HOUR_S)
 _SENSITIVITY_MARGIN = 1.4  # a leak's own fall in pressure widens the allowance, and the meters may err against it
-
-
-class Tally(NamedTuple):
-    """Running totals, by whose differences a claimed loss is checked. They hold only while `run` stays the same."""
-
-    run: int
-    gone: float
-    packed: float
-    shrunk: float
-    doubt: float  # how much more may have gone
-    waves: float  # m³ that waves and meter lag may hide at this moment
-    from_x: float
-    to_x: float
-    is_whole_line: bool
 
 
 @dataclass
@@ -55,7 +40,7 @@ class VolumeBalance:
     """One control volume between the outermost meters, and one between each two neighbours."""
 
     name: MethodName = "volume balance"
-    STATE = ("volumes", "hours", "shortfall", "count", "held_s")
+    STATE = ("volumes", "hours", "shortfall", "count", "held_s", "waits_for")
     shortfall: _Shortfall | None
 
     def __init__(self, layout: Layout) -> None:

@@ -7,10 +7,11 @@ import numpy as np
 from gradeline_models.arrays import Floats, direct, kernel
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.transient.algebra import add_product, transposed, whitener
+from gradeline_models.detection.methods.transient.characteristics import Step
 from gradeline_models.detection.methods.transient.error_model import ErrorModel, Starts
 from gradeline_models.detection.methods.transient.geometry import Geometry
 from gradeline_models.detection.methods.transient.linearising import Motion, linearise, motion_of
-from gradeline_models.detection.methods.transient.model import Step, TransientModel
+from gradeline_models.detection.methods.transient.model import TransientModel
 from gradeline_models.detection.methods.transient.noise import Noise, Scatter, learn_noise, widen
 from gradeline_models.detection.state.operation import Operation
 

@@ -7,6 +7,13 @@ from gradeline_models.arrays import Floats, Records, Singles, kernel
 _ROWS = 720
 _STEPS_A_BLOCK = 24
 _SETTLING = 5.0  # usual moves
+_LOOK_BACK = 1.5  # ages of the onset, over which the usual moves are sought
+_DATED_LATE = 1 / 8  # of its age, for a gradual onset
+_RISE_SKIPPED, _GRADUAL_RISE_SKIPPED = 0.1, 0.4  # of its age
+_LEAST_ROWS, _LEAST_MOVES = 10, 5
+_WINDOWS_NEEDED, _LAGS_NEEDED = 10, 6  # that the past must hold, to measure their scatter
+_LARGEST_MOVE = 5.0  # medians; a larger one was an operation
+_LENGTH_POWER = 0.25  # wander averages out far more slowly than noise
 
 
 class History:
@@ -40,16 +47,19 @@ class History:
     def shift(self, weights: dict[int, float], onset: float, now: float, gradual: bool) -> tuple[float, float]:
         """How far a weighted sum of columns has risen since the onset, and how far it used to move in such a time."""
         age = now - onset
-        tier = self._tier(onset - 1.5 * age)
+        tier = self._tier(onset - _LOOK_BACK * age)
         order = np.argsort(self.times[tier])
         times, rows = self.times[tier, order], self.rows[tier, order]
         series = rows[:, list(weights)] @ np.array(list(weights.values()))
         known, calm = np.isfinite(series), rows[:, -1] == 1
-        earlier = known & calm & (times < onset - gradual * age / 8)  # a gradual onset is dated late
-        before, after = series[earlier], series[known & (times > onset + age * (0.4 if gradual else 0.1))]
-        if len(before) < 10 or not len(after):
+        earlier = known & calm & (times < onset - gradual * age * _DATED_LATE)
+        before, after = (
+            series[earlier],
+            series[known & (times > onset + age * (_GRADUAL_RISE_SKIPPED if gradual else _RISE_SKIPPED))],
+        )
+        if len(before) < _LEAST_ROWS or not len(after):
             return 0.0, np.inf
-        if gradual and not calm[times > onset - age / 8].all():  # a move of a pump or valve hides any trend
+        if gradual and not calm[times > onset - age * _DATED_LATE].all():  # a move of a pump or valve hides any trend
             return 0.0, np.inf
         if calm[known][-1]:  # leave out any transient since the onset
             after = after[-np.argmin(np.append(calm[known][::-1], False)) :]
@@ -57,13 +67,16 @@ class History:
         latest = before[stretch == stretch[-1]][-2 * len(after) :]
         width = min(len(after), 2 * len(latest))
         # With too little past to measure a long window's scatter, it is taken to fall only slowly with the length.
-        short = max(min(width, len(before) // 10), 1)
-        lag = min(2 * width, max(len(before) // 6, short))
+        short = max(min(width, len(before) // _WINDOWS_NEEDED), 1)
+        lag = min(2 * width, max(len(before) // _LAGS_NEEDED, short))
         means = np.convolve(before, np.ones(short) / short, "valid")
         moves = np.abs(means[lag:] - means[:-lag])[stretch[lag + short - 1 :] == stretch[: len(means) - lag]]
-        if len(moves) < max(2 * short, 5):
+        if len(moves) < max(2 * short, _LEAST_MOVES):
             return 0.0, np.inf
-        usual = np.sqrt(np.mean(np.minimum(moves, 5 * np.median(moves)) ** 2)) * (short / width) ** 0.25
+        usual = (
+            np.sqrt(np.mean(np.minimum(moves, _LARGEST_MOVE * np.median(moves)) ** 2))
+            * (short / width) ** _LENGTH_POWER
+        )
         steps = np.abs(np.diff(before))
         resolution = steps[steps > 0].min() if steps.any() else 1e-3 * abs(before[-1]) + 1e-9
         shift, usual = after.mean() - latest.mean(), max(usual, resolution / 2)

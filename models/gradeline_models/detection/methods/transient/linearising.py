@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gradeline_models.arrays import Flags, Floats, Records, inner_kernel, kernel, records
+from gradeline_models.detection.methods.transient.characteristics import Step
 from gradeline_models.detection.methods.transient.error_model import ErrorModel, Starts
 from gradeline_models.detection.methods.transient.geometry import Geometry
-from gradeline_models.detection.methods.transient.model import Step
 from gradeline_models.detection.screening.spikes import METER_CUT_OFF
 from gradeline_models.detection.state.operation import Operation
 

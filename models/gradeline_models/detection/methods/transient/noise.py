@@ -6,10 +6,10 @@ import numpy as np
 
 from gradeline_models.arrays import Floats, Records, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
+from gradeline_models.detection.methods.transient.characteristics import Step
 from gradeline_models.detection.methods.transient.error_model import ErrorModel, Starts
 from gradeline_models.detection.methods.transient.geometry import Geometry
 from gradeline_models.detection.methods.transient.linearising import CLEAR_RISE, Motion
-from gradeline_models.detection.methods.transient.model import Step
 from gradeline_models.detection.methods.transient.staleness import follow_rests, rests_of
 from gradeline_models.units import HOUR_S, UNITS
 

@@ -1,0 +1,1 @@
+"""The steady-state gradient line against its learned baseline."""

@@ -26,6 +26,7 @@ _SMALLEST_LEAK = 8e-4  # of the nominal flow; a shut valve may pass as much
 _SCATTERS = 6.0
 _SLOPE_SCATTER = 3**0.5  # of the rise of a line through four means, for each unit of their scatter
 _LEAST_FALL_PA = 12e3  # more than a few steps of a coarse gauge
+_LONE_FALL_PA = 35e3  # with one gauge, nothing cancels the sloshing
 _EACH_SHARE = 0.5  # of the extra decay, that each half of the window and each of two gauges must show
 _RISE_PA = 10e3  # a gauge that rises so much has been fed: by a pump, or through a valve
 _SHUT = 0.02
@@ -246,13 +247,18 @@ def _decay(times: Floats, pressure: Floats, slosh: Floats, section: _Section, co
     duration, before = at[-1] - at[earlier], section.most_cooling
     # Sloshing can beat against the blocks, and so feign a slow fall. Each further gauge cancels some of it.
     swing = _mean_pressure(slosh, section.capacity, earlier + count) / np.count_nonzero(section.capacity)
-    threshold = max(_SCATTERS * _SLOPE_SCATTER * scatter, _LEAST_FALL_PA + swing[earlier]) / duration
+    least_fall = _LEAST_FALL_PA if np.count_nonzero(section.capacity) > 1 else _LONE_FALL_PA
+    threshold = max(_SCATTERS * _SLOPE_SCATTER * scatter, least_fall + swing[earlier]) / duration
     threshold = max(threshold, _CHANGE_PA_S)
     if earlier:
         earlier_slope, earlier_scatter = _slope(at[:earlier], series[:earlier])
         usual = max(-earlier_slope, 0.0)  # a rise that ends is no leak
         doubt = max(_SCATTERS * _SLOPE_SCATTER * earlier_scatter, swing[0]) / (at[earlier - 1] - at[0])
-        own = max(np.hypot(doubt, _LEAST_FALL_PA / duration), threshold / 2, _CHANGE_PA_S + _CHANGE_SHARE * usual)
+        own = max(
+            np.hypot(doubt, (least_fall + swing[earlier]) / duration),
+            threshold / 2,
+            _CHANGE_PA_S + _CHANGE_SHARE * usual,
+        )
         if usual + own < before + threshold:
             before, threshold = usual, own
     extra = -slope - before

@@ -20,6 +20,11 @@ MARGIN = 13.0  # twice the log likelihood ratio by which a leak must beat every 
 _MISFIT = 0.02  # a large event fits no shape exactly, so the margin grows with it
 _SMALLEST_LEAK = 0.0016  # of the nominal flow; plants have unmetered flows, and models errors, of less
 _LEAST_VOLUME_S = 0.4  # of the nominal flow: a batch front or a controller can misplace as much in a pulse
+_STRONG_FRONT, _AT_A_FRONT = 1e-5, 1.75  # a second, of a span's friction; and the factor on that volume near it
+_PLAIN = 0.008  # of the nominal flow: no such pulse is larger
+_DENIED_FOR_S = 150.0
+_SMALL_THRESHOLD = 6.8  # for less than that: small model errors have heavier tails than noise
+_TRANSIENT_S = 90.0  # the model's errors in a hard transient pass within it
 _SHORTEST_RAMP_S = 240.0
 _TIE_S = 900.0
 _STILL_GROWING = 1.1
@@ -40,7 +45,7 @@ class Verdict(NamedTuple):
 
 
 class Judge:
-    STATE = ("watched_s", "tied_rival", "tied_s", "tied_amount")
+    STATE = ("watched_s", "tied_rival", "tied_s", "tied_amount", "denied_s")
 
     def __init__(
         self, layout: Layout, calibration: Calibration, noise: Noise, bank: OnsetBank, thresholds: Thresholds,
@@ -58,7 +63,7 @@ class Judge:
         self._beside_meters = list(
             zip(inner, np.clip(_NEAR_AN_END * layout.length / spans, _WITNESSED_SHARE, 1), strict=True)
         )
-        self.watched_s = 0.0
+        self.watched_s = self.denied_s = 0.0
         self.tied_rival, self.tied_s, self.tied_amount = -1, 0.0, 0.0
 
     @property
@@ -70,7 +75,7 @@ class Judge:
         self.watched_s += seconds
         highest = self._thresholds.learn(seconds, self._noise.scatter.drift)
         if highest < _THRESHOLD * self._caution() or self._calibration.steps < _LEARNING_STEPS:
-            self.tied_rival = -1
+            self.tied_rival, self.denied_s = -1, 0.0
             return False
         return True
 
@@ -95,6 +100,8 @@ class Judge:
         recovers = abs(shifted(best) + amount) < abs(amount) / 2 and leak.score**2 < rival.score**2 + 2 * MARGIN
         if not recovers and self._is_leak(seconds, leak, rivals, bool(is_known[place])):
             return leak
+        if np.isnan(bank.born[rival.slot]):  # the evidence has just been retired
+            return None
         has_spread = ages[rival.slot] >= 2 * self._layout.spans.travel_s.max() + 2 * seconds
         if rival.score < _THRESHOLD or not has_spread:
             return None
@@ -137,15 +144,14 @@ class Judge:
         leads = (leak.score**2 - rivals**2) * MARGIN / (MARGIN + _MISFIT * leak.score**2)
         if leads.min() < -MARGIN / 2 or abs(rate) / (1 + suspicion.gradual) < _SMALLEST_LEAK * self._layout.nominal:
             return False
+        if 0 < rate < _PLAIN * self._layout.nominal and leak.score < _SMALL_THRESHOLD:
+            return False
         if age <= bank.heard_after[leak.hypothesis] + 0.9 * seconds:
             return False
         at = leak.hypothesis, leak.slot
         if rate > 0 and leak.score * (1 - bank.peak[at] / bank.match[at]) < _THRESHOLD / 2:  # it rests on one step
             return False
-        misplaced = self._noise.line["misplaced_m3"] - bank.onsets[leak.slot]["misplaced_m3"]
-        if abs(rate) * age / (1 + suspicion.gradual) < max(misplaced, _LEAST_VOLUME_S * self._layout.nominal) or (
-            rate > 0 and self._witnesses.deny(suspicion)
-        ):
+        if not self._has_lasted(seconds, leak, suspicion):
             return False
         # Without a balance, only the model's friction stands between a transient and a false alarm.
         if not (motion.rows.all() or self._noise.is_calm or self._witnesses.was_calm(onset)):
@@ -154,6 +160,30 @@ class Judge:
             leads[close] + self._witnesses.against(bank.rivals[close], suspicion) > MARGIN
             for close in np.flatnonzero(leads < MARGIN)
         )
+
+    def _has_lasted(self, seconds: float, leak: Verdict, suspicion: Suspicion) -> bool:
+        """Whether it has outlasted what the model may have misplaced. Only a plain step in a calm line is spared."""
+        bank, nominal, rate = self._bank, self._layout.nominal, suspicion.rate
+        age, span = bank.now - suspicion.onset, self._layout.span_at(bank.places[leak.hypothesis])
+        mixing = self._calibration.motion.spans["mixing"][max(span - 1, 0) : span + 2].max()
+        is_at_a_front = mixing > _STRONG_FRONT * seconds
+        misplaced = self._noise.line["misplaced_m3"] - bank.onsets[leak.slot]["misplaced_m3"]
+        least_m3 = max(
+            misplaced, _LEAST_VOLUME_S * nominal * (_AT_A_FRONT if is_at_a_front and rate < _PLAIN * nominal else 1)
+        )
+        if abs(rate) * age / (1 + suspicion.gradual) < least_m3:
+            return False
+        if rate < 0:
+            return True
+        is_operated = self._witnesses.see_an_operation(suspicion)
+        if age < _TRANSIENT_S and (is_operated or rate > _PLAIN * nominal):
+            return not is_operated
+        is_seen = self._witnesses.see_it_leave(suspicion)
+        self.denied_s += seconds * (not is_seen and not is_operated)
+        if self.denied_s > _DENIED_FOR_S:  # or it would wait for the noise to agree with it
+            self.denied_s = 0.0
+            bank.clear()
+        return is_seen
 
     def _likeliest(self, scores: Floats) -> tuple[int, int]:
         """The best rival and its onset. Of several that fit alike, a gauge is to blame if its own reading moved."""

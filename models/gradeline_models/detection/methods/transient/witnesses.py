@@ -20,7 +20,9 @@ _SOFTEST_END = 0.13  # the least share of a leak's flow that is expected to be m
 _BRANCH_MOVE = 0.2  # of its flow: more is an operation
 _BRANCH_ERROR_SHOWN = 0.3  # of the rate
 _BEFORE_S = 60.0
-_DENIED = 0.4  # of the rate
+_BASELINE_S = 300.0
+_SEEN_SHARE = 0.6  # of the rate
+_BEYOND_A_LEAK = 3.0  # times the wave that it sends
 
 
 class Suspicion(NamedTuple):
@@ -70,26 +72,35 @@ class Witnesses:
         ((far, side),) = meters[not end].items()
         return min(self._rose({nearest: -1, far: side * k * slope}, leak, least, most) for k in _END_STIFFNESS)
 
-    def deny(self, leak: Suspicion) -> bool:
-        """Whether the raw meters and gauges plainly show that so much has not gone: then it is the model that errs."""
-        layout, now, seconds = self._layout, self._model.clock["time"], self._model.clock["seconds"]
+    def see_an_operation(self, leak: Suspicion) -> bool:
+        """Whether some pressure has moved far more since the onset than this leak could have moved it."""
+        layout = self._layout
+        moved = np.abs(self.moved(leak.onset)[layout.gauges.column]) * (layout.gauges.column >= 0)
+        return bool((moved > _BEYOND_A_LEAK * layout.gauges.impedance * leak.rate).any())
+
+    def see_it_leave(self, leak: Suspicion) -> bool:
+        """Whether the raw meters and gauges show it still leaving. A model's error passes, and a leak does not."""
+        now, seconds = self._model.clock["time"], self._model.clock["seconds"]
+        recent_s = max((now - leak.onset) / 2, 2 * seconds)
+        before_s = max(_BASELINE_S, 4 * seconds, (now - leak.onset) / 6)
+        gone = self._shortfall(now - recent_s, now) - self._shortfall(leak.onset - before_s, leak.onset - seconds / 2)
+        return not gone < _SEEN_SHARE * leak.rate  # nor can they deny it without a meter at each end
+
+    def _shortfall(self, start: float, end: float) -> float:
+        """Inflow less outflow less line pack, in m³/s; NaN if a meter has not read."""
+        layout, history = self._layout, self._history
         if min(layout.end_meters) < 0:
-            return False
-        before = self._history.mean(
-            leak.onset - max(_BEFORE_S, 4 * seconds, (now - leak.onset) / 12), leak.onset - seconds / 2
+            return np.nan
+        means, edge_s = history.mean(start, end), max((end - start) / 5, 1.5 * self._model.clock["seconds"])
+        rise = np.append(history.mean(end - edge_s, end) - history.mean(start - edge_s, start), np.nan)
+        rise = rise[layout.gauges.column]
+        known = np.isfinite(rise)
+        rise = (
+            np.interp(np.arange(len(rise)), np.flatnonzero(known), rise[known]) if known.any() else np.zeros(len(rise))
         )
-        during, latest = self._history.mean(leak.onset, now), self._model.step.columns["value"] - before
-        signs = np.zeros(len(before))
-        signs[list(layout.end_meters)], signs[layout.branches] = (
-            (1, -1),
-            layout.meters.branch[layout.meters.branch != 0],
-        )
-        # The meters may differ by themselves, and the line may have been packing before: the kinder figure counts.
-        shortfall = max((readings[signs != 0] @ signs[signs != 0]) for readings in (during, during - before))
-        fall = np.nan_to_num(-latest[layout.gauges.column] * (layout.gauges.column >= 0))
-        released = layout.span_capacity @ np.maximum(fall[layout.spans.inlet], fall[layout.spans.outlet])
-        most = shortfall + released / (now - leak.onset) + _SMALLEST_MOVE / 3 * layout.nominal
-        return bool(most < _DENIED * leak.rate / (1 + leak.gradual))
+        packed = layout.span_capacity @ (rise[layout.spans.inlet] + rise[layout.spans.outlet]) / 2
+        branches = means[layout.branches] @ layout.meters.branch[layout.meters.branch != 0]
+        return float(means[layout.end_meters[0]] - means[layout.end_meters[1]] + branches - packed / (end - start))
 
     def was_calm(self, onset: float) -> bool:
         return self._history.was_calm(onset - self._model.clock["seconds"])

@@ -77,6 +77,14 @@ def test_only_accepting_makes_a_baseline_and_it_can_be_undone(crude, tags, undon
         assert len(only_losses(playing.until(8400))) == 1
 
 
+def test_a_frame_without_readings_takes_nothing_from_the_volume(crude):
+    times, values, _ = run(crude, 2400, leak=[LEAK])
+    (whole,) = losses(crude, times, values)
+    values[900] = float("nan")
+    (loss,) = losses(crude, times, values)
+    assert loss.volume_m3 == pytest.approx(whole.volume_m3, rel=0.003)
+
+
 def test_accepting_leaves_an_open_alarm_alone(crude):
     times, values, _ = run(crude, 2400, leak=[LEAK])
     monitor = Monitor(crude)

@@ -12,6 +12,7 @@ from gradeline_models.detection.state.operation import Operation
 _BY_RATE: tuple[MethodName, ...] = ("transient model", "static test", "volume balance", "gradient line", "rupture")
 _LEAST_PA = 30e3  # outflow goes with the root of the pressure, while there is any
 _FULL_SHARE, _USUAL_S, _DWINDLING_S = 0.75, 120.0, 3600.0  # the usual rate follows a falling one only slowly
+_SILENT_S = 180.0  # a method that was silent for longer has missed some of the volume
 _DRAINING_SHARE = 0.7  # of the inflow: beyond so large a hole the line all but stands
 
 
@@ -21,17 +22,16 @@ def estimate(
     """`live` are the claims about it in this tick, and `others` the other losses that the balance sees."""
     loss.usual_rate *= math.sqrt(_pressure(loss, layout, operation) / loss.pressure) if loss.pressure else 1.0
     loss.rate = 0.0
+    for method in (claim.method for claim in live if claim.method != "volume balance"):  # its totals run on
+        silent_s, loss.heard_at[method] = tick.time - loss.heard_at.get(method, tick.time), tick.time
+        if silent_s > max(_SILENT_S, 2 * tick.seconds) and method not in loss.interrupted:
+            loss.interrupted.append(method)
     if live:
         _take_rate(loss, live, others, layout.nominal, tick)
         loss.has_drained |= operation.void_m3 > 0 or loss.rate > _DRAINING_SHARE * abs(operation.flow)
         if not loss.is_rupture and (loss.rate >= RUPTURE_SHARE * layout.nominal or "rupture" in loss.methods):
             loss.is_rupture, loss.reported_at = True, 0.0
         _take_place(loss)
-    loss.interrupted = [
-        method
-        for method in loss.methods
-        if method in loss.interrupted or (method != "volume balance" and all(claim.method != method for claim in live))
-    ]
     loss.pressure = _pressure(loss, layout, operation)
 
 

@@ -35,6 +35,7 @@ class Loss:
     usual_rate: float = 0.0  # while it flowed, at `pressure`
     pressure: float = 0.0
     volume: float = 0.0
+    heard_at: dict[MethodName, float] = field(default_factory=dict)
     interrupted: list[MethodName] = field(default_factory=list)  # these have missed some of its volume
     place: Place | None = None
     is_rupture: bool = False

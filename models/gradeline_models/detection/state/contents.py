@@ -42,7 +42,6 @@ class Contents:
         self._fluids = sorted(line.fluids, key=lambda fluid: fluid.density_kg_m3)
         self._facts = _facts(layout, self._fluids)
         facts = self._facts.line[0]
-        self.is_mixed = len(self._fluids) > 1 or bool(facts["densitometer"] >= 0)
         self._varies = bool(line.thermal or max(facts["densitometer"], facts["inlet_thermometer"], facts["doser"]) >= 0)
         heat = records(1, inlet_c=np.nan, outlet_c=np.nan, transfer=1, density=np.nan, dose=0)
         self.parcels, self.count = Parcels(np.zeros(ROOM), np.zeros((3, ROOM)), heat), 0
@@ -56,7 +55,7 @@ class Contents:
             capacity=0,  # m³ of line pack per Pa
             drag=1,  # the share of friction that drag reducer leaves
             loss=0,  # Pa of friction at the nominal flow
-            lightness=0,  # logarithm of the batch's factor on friction
+            lightness=0,  # its change is the share by which the batch changes friction
         )
         spans = records(
             layout.span_count,

@@ -34,7 +34,7 @@ class Facts(NamedTuple):
     edge_volume: Floats
     span_edge: Ints
     fluids: Records  # lightest first
-    log_viscosity: Floats  # (fluid, _TABLE_C)
+    log_viscosity: Floats  # (fluid, temperature)
     line: Records
 
 

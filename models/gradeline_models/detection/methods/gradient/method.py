@@ -29,7 +29,7 @@ from gradeline_models.locating.survey import locate
 from gradeline_models.units import HOUR_S
 
 # Flows are shares of the nominal flow.
-_LAGS = (3, 9, 20)  # blocks between them: time for a leak to open and the line to settle
+_LAGS = (3, 9, 20)  # blocks between the baseline and the present: time for a leak to open and the line to settle
 _THRESHOLD = 6.0  # standard deviations, with any one instrument or span left out
 _SMALLEST_LEAK = 0.004
 _GAUGE_DOUBT_PA = 2000.0  # the least deviation that Shestakov takes for a signal

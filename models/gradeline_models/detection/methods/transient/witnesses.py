@@ -83,7 +83,10 @@ class Witnesses:
         now, seconds = self._model.clock["time"], self._model.clock["seconds"]
         recent_s = max((now - leak.onset) / 2, 2 * seconds)
         before_s = max(_BASELINE_S, 4 * seconds, (now - leak.onset) / 6)
-        gone = self._shortfall(now - recent_s, now) - self._shortfall(leak.onset - before_s, leak.onset - seconds / 2)
+        before = self._shortfall(leak.onset - before_s, leak.onset - seconds / 2)
+        if np.isnan(before) and leak.gradual:  # it began with the watch, and was still small at first
+            before = self._shortfall(leak.onset, leak.onset + before_s)
+        gone = self._shortfall(now - recent_s, now) - before
         return not gone < _SEEN_SHARE * leak.rate  # nor can they deny it without a meter at each end
 
     def _shortfall(self, start: float, end: float) -> float:

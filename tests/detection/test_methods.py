@@ -14,6 +14,7 @@ from tests.support.recordings import START, only
 METHODS = get_args(MethodName)
 LEAK = {"at_s": 1500, "km": 21, "percent": 8}
 RUPTURE = LEAK | {"percent": 500}
+TRIP_AND_RESTART = [{"at_s": 600, "to": 0.6, "over_s": 3}, {"at_s": 800, "to": 1}]
 SHUT_IN = {"at_s": 2400, "km": 21, "percent": 0.5, "sized_at": "opening"}
 
 
@@ -57,6 +58,22 @@ def test_each_method_alone(crude, method, leak, stops):
         assert loss.x_low_m < 21e3 < loss.x_high_m and loss.x_high_m - loss.x_low_m < 12e3
     if method != "rupture":
         assert loss.volume_m3 == pytest.approx(truth.lost_m3[-1, 0], rel=0.3)
+
+
+@pytest.mark.parametrize("km", [18, 36])
+@pytest.mark.parametrize("meters", [(), ("FT-IN",), ("FT-OUT",)])
+def test_a_rupture_is_found_without_a_balance(crude, km, meters):
+    line = only(crude, *crude.tags[:5], *meters)
+    times, values, _ = run(line, 1800, pump=TRIP_AND_RESTART, leak=[RUPTURE | {"km": km}])
+    (loss,) = losses(line, times, values, methods={"rupture"})
+    assert loss.rupture and 0 < loss.raised_at - START - 1500 < 60 and loss.x_m == pytest.approx(km * 1e3, abs=2500)
+
+
+@pytest.mark.xfail(strict=True, reason="the transient model takes this trip for a loss: see Limits in detection.md")
+def test_an_early_pump_trip_without_meters_is_no_loss(crude):
+    line = only(crude, *crude.tags[:5])
+    times, values, _ = run(line, 1400, pump=TRIP_AND_RESTART)
+    assert not losses(line, times, values)
 
 
 def test_an_unknown_method_is_named(crude):

@@ -192,6 +192,32 @@ def _least_released(moments: _Moments, operation: Operation, spans: Spans, momen
     return least, likeliest
 
 
+@inner_kernel
+def _deepest_sag(moments: _Moments, spans: Spans, impedance: Floats, moment: int) -> float:
+    """By what wave, in m³/s, some gauge has fallen further than one before it and one after it have at any time.
+
+    A pump or valve at either end of a section lowers its own gauge first and most.
+    """
+    fall, most = moments.pressure[moment] - moments.pressure[0], np.zeros(len(impedance))
+    for gauge in range(len(impedance)):
+        for later in range(moment):
+            most[gauge] = max(most[gauge], moments.pressure[moment, gauge] - moments.pressure[later, gauge])
+    deepest, first = 0.0, 0
+    for span in range(len(spans.inlet)):
+        if span + 1 < len(spans.inlet) and spans.outlet[span] == spans.inlet[span + 1]:
+            continue
+        start, end = spans.inlet[first], spans.outlet[span]
+        while start < end and np.isnan(fall[start]):
+            start += 1
+        while start < end and np.isnan(fall[end]):
+            end -= 1
+        for gauge in range(start + 1, end):
+            sag = (fall[gauge] - max(most[start], most[end])) / impedance[gauge]
+            deepest = sag if sag > deepest else deepest
+        first = span + 1
+    return deepest
+
+
 @kernel
 def _strongest(
     moments: _Moments, operation: Operation, spans: Spans, impedance: Floats, limits: _Limits
@@ -232,6 +258,10 @@ def _strongest(
         drawn = moments.inflow[0, 0] - moments.inflow[moment, 0]
         fall = (moments.pressure[moment, 0] - moments.pressure[0, 0]) / impedance[0]
         is_calm = totals[moment]["unrest"] < _CALM and totals[moment]["is_unthrottled"] and not totals[moment]["void"]
+        # With a meter lacking, the flow is seen to part where the gradient line sags between two gauges that lag.
+        if np.isnan(now) and totals[moment]["unrest"] < _CALM and not totals[moment]["void"] and not rose and fell > 1:
+            sag = _deepest_sag(moments, spans, impedance, moment)
+            excess, volume = max(excess, min(2 * sag / (RUPTURE_SHARE * nominal), 2.0)), max(volume, 2 * sag * age)
         if is_calm and not rose and min(drawn, fall) > clear and changed < drawn + clear and not np.isnan(now):
             wave = (drawn + fall) / (RUPTURE_SHARE * nominal)
             excess, volume = max(excess, min(wave, 2.0)), max(volume, (drawn + fall) * age / 2)

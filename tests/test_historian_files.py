@@ -286,7 +286,7 @@ def test_doubt_is_refused_with_the_option_that_settles_it(read, text, message, o
         ("time,FT-IN\n13/01/2026 08:00,5\n01/14/2026 08:00,5\n", UTC, "mix day and month"),
         ("time,FT-IN\n2026-03-29 02:30,5\n", BERLIN, "never was in Europe/Berlin"),
         ("time,FT-IN\nThu Mar 19 09:15:30 MSK 2026,5\n", BERLIN, "no time of Europe/Berlin"),
-        (gzip.compress(CLEAN.encode())[:-12], UTC, "cannot be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], UTC, "cannot be read"),
     ],
 )
 def test_what_cannot_be_read_is_refused(read, text, zone, message):

@@ -64,7 +64,7 @@ KEPWARE = {"id": "Line4.RTU2.PT101", "v": "52.31", "t": 1773044130012}
         ("telegraf", {"metrics": [telegraf("The operation succeeded. StatusGood (0x0)", 1773044130012)]}, GOOD),
         ("telegraf", telegraf("OK, but uncertain (0x40000000)", 1773044130012000), BAD),
         ("opcua-pubsub", pubsub(VALUE), GOOD),
-        ("opcua-pubsub", gzip.compress(json.dumps([pubsub(VALUE)]).encode()), GOOD),
+        ("opcua-pubsub", gzip.compress(json.dumps([pubsub(VALUE)]).encode(), mtime=0), GOOD),
         ("opcua-pubsub", pubsub(VALUE)["Messages"][0], GOOD),
         ("opcua-pubsub", {"PT101": VALUE}, GOOD),
         ("opcua-pubsub", pubsub(52.31, Timestamp=ISO), GOOD),

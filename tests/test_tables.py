@@ -25,7 +25,7 @@ def table(folder, content, **options):
         "km,depth,note\n1.5,1200,a;b\n2.25,30,c;d\n",
         "км;Глубина, мм\n1,5;1 200\n2,25;30\n".encode("cp1251"),
         "км;Глубина\n1,5;1200\n2,25;30\n".encode("cp866"),
-        gzip.compress("km\tdepth\n1.5\t1200\n2.25\t30\n".encode("utf-16")),
+        gzip.compress("km\tdepth\n1.5\t1200\n2.25\t30\n".encode("utf-16"), mtime=0),
     ],
 )
 def test_however_saved(tmp_path, content):

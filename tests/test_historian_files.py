@@ -7,46 +7,16 @@ import openpyxl
 import pytest
 
 from gradeline_adapters.historian.preview import preview
-from gradeline_adapters.recordings import ReadOptions, open_recording
 from gradeline_models.errors import InputError
 from gradeline_models.line import Instrument
+from tests.support.exports import CLEAN, EXPECTED, START, T0, T1, long, reader
 
-START = datetime(2026, 3, 19, 8, 15, 30, tzinfo=UTC).timestamp()
-T0, T1 = "2026-03-19 08:15:30", "2026-03-19 08:15:32"
-CLEAN = f"time,PT-000,FT-IN\n{T0},4000.5,1800\n{T1},4001,1803\n"
-EXPECTED = {"PT-000": [(0, 4000.5), (2, 4001)], "FT-IN": [(0, 1800), (2, 1803)]}
 BERLIN = ZoneInfo("Europe/Berlin")
 
 
 @pytest.fixture
 def read(crude, tmp_path):
-    """Each tag's seconds from START and readings, None where bad; the notes are left in `read.notes`."""
-
-    def read(files, line=crude, zone=UTC, **options):
-        files = files if isinstance(files, dict) else {"data.csv": files}
-        for name, content in files.items():
-            if isinstance(content, openpyxl.Workbook):
-                content.save(tmp_path / name)
-            else:
-                (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        found = {}
-        with open_recording([tmp_path / name for name in files], line, ReadOptions(zone, **options)) as recording:
-            rows = np.concatenate(list(recording.samples()))
-        assert (np.diff(rows[:, 0]) >= 0).all()
-        for moment, column, value in rows.tolist():
-            item = line.instruments[int(column)]
-            reading = None if np.isnan(value) else round(item.from_si(value), 6)
-            found.setdefault(item.tag, []).append((round(moment - START, 3), reading))
-        read.notes = "\n".join(recording.notes)
-        return found
-
-    return read
-
-
-def long(header, row, separator=","):
-    samples = [(T1, "FT-IN", 1803), (T0, "PT-000", 4000.5), (T0, "XX-9", 1), (T1, "PT-000", 4001), (T0, "FT-IN", 1800)]
-    rows = [row.format(time=moment, tag=tag, value=value) for moment, tag, value in samples]
-    return "\n".join([header, *rows]).replace(",", separator)
+    return reader(crude, tmp_path)
 
 
 SHAPES = {
@@ -170,9 +140,8 @@ def test_every_spelling_of_a_unit(read, heading, reading):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        (CLEAN.replace("\n", "\n,inHg,m3/h\n", 1), "the unit 'inHg' is unknown; PT-000 was read in kPa"),
         ("Time zone: UTC\n" + CLEAN, "its header has 'Time zone: UTC'; times were read in Europe/Berlin"),
-        (CLEAN + "1970-01-01 01:00:00,0,0\n2026-03-19 08:15:34,4001,1803\n", "is a date wrong"),
+        (CLEAN + "2020-01-01 01:00:00,0,0\n2026-03-19 08:15:34,4001,1803\n", "is a date wrong"),
         (long("Tag,Time,Value,Flag", "{tag},{time},{value},x"), "other columns were ignored: Flag"),
         (f"time,PT-000,PT-060,FT-IN\n{T0},4.5,0.5,1800\n", "unit and km of PT-000, which typically reads 4.5 kPa"),
     ],
@@ -280,7 +249,6 @@ def test_doubt_is_refused_with_the_option_that_settles_it(read, text, message, o
         ("time,FT-IN\n", UTC, "no readings below"),
         ("time,FT-IN\n0,5\n1,5\n", UTC, "no readings with a date"),
         (CLEAN.replace("4000.5", "4000,5"), UTC, "line 2: more cells"),
-        (CLEAN + CLEAN.replace("PT-000,FT-IN", "FT-IN,PT-000"), UTC, "line 4: another table"),
         (CLEAN.replace("FT-IN", "FT-IN [t/h]"), UTC, "t/h here, which cannot"),
         (CLEAN.replace("PT-000", "FT-IN"), UTC, "remove one"),
         ("time,FT-IN\n13/01/2026 08:00,5\n01/14/2026 08:00,5\n", UTC, "mix day and month"),

@@ -4,7 +4,8 @@ import pytest
 from typer.testing import CliRunner
 
 from gradeline.cli import build_app
-from gradeline_adapters.line_file import load_line, read_profile
+from gradeline_adapters.line_file import load_line
+from gradeline_adapters.profiles import ProfileFile, read_profile
 from gradeline_models.errors import InputError
 
 
@@ -19,12 +20,23 @@ from gradeline_models.errors import InputError
         ("[0, 12, 25,", "[0, 25, 12,", "goes back from 25.0 to 12.0"),
         ("density_kg_m3 = 855", "density_kg_m3 = 0.855", "density_kg_m3: .* 400"),
         ("[pump]", "[pump", "not valid TOML"),
+        ("530\nwall_mm = 8", "20.87\nwall_mm = 0.315", r"pipe\[1\]: in a bore of 20.24 mm .* outer_diameter_in"),
+        ("wall_mm = 8", "wall_mm = 0.315", "too thin .* wall_in"),
+        ("wall_mm = 8", "wall_mm = 8\nsmys_mpa = 52000", "smys_mpa: 52000 is not within"),
+        ("nominal_flow_m3h = 1500", "nominal_flow_m3h = 0.417", "would move at 0.000558 m/s"),
+        ("elevation_m = [", "elevation_m = [-99", "no pipeline lies at"),
     ],
 )
 def test_errors_name_the_key_and_the_fix(examples, tmp_path, old, new, message):
     (tmp_path / "line.toml").write_text((examples / "crude.toml").read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         load_line(tmp_path / "line.toml")
+
+
+def test_too_many_instruments_are_refused(crude):
+    many = [{"tag": f"PT-{number}", "kind": "pressure", "km": 1, "unit": "kPa"} for number in range(10_000)]
+    with pytest.raises(ValueError, match="10000 instruments are too many; a line takes up to"):
+        type(crude).model_validate(crude.model_dump(by_alias=True) | {"instrument": many})
 
 
 def test_a_broken_first_point_is_not_taken_for_a_header(tmp_path):
@@ -47,7 +59,10 @@ def test_profile_from_a_file(examples, tmp_path, encoding, table):
 
 def test_a_survey_keeps_its_own_chainage(tmp_path):
     (tmp_path / "survey.csv").write_text("km;height\n812.34;54.1\n812.346;54.1\n812.356;54\n")
-    assert read_profile(tmp_path / "survey.csv") == {"km": [812.34, 812.346, 812.356], "elevation_m": [54.1, 54.1, 54]}
+    assert read_profile(ProfileFile(file=tmp_path / "survey.csv")) == {
+        "km": [812.34, 812.346, 812.356],
+        "elevation_m": [54.1, 54.1, 54],
+    }
 
 
 def test_a_profiles_decimal_mark_may_be_stated(examples, tmp_path):

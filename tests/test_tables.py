@@ -42,7 +42,7 @@ def test_a_workbook_with_a_cover_sheet(tmp_path):
     book.save(tmp_path / "t.xlsx")
     read = read_table(tmp_path / "t.xlsx", COLUMNS)
     assert (read.lines, read.text("note"), read.numbers("km").tolist()) == ([4, 5], ["weld", ""], [1.234, 2.5])
-    np.testing.assert_equal(read.numbers("depth", blanks=True, units={"mm": 1, "in": 25.4}), [50.8, np.nan])
+    np.testing.assert_allclose(read.numbers("depth", blanks=True, unit="mm"), [50.8, np.nan])
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_a_workbook_with_a_cover_sheet(tmp_path):
 )
 def test_doubt_is_an_error(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
-        table(tmp_path, content).numbers("depth", units={"mm": 1})
+        table(tmp_path, content).numbers("depth", unit="mm")
 
 
 @pytest.mark.parametrize(("decimal", "value"), [("comma", 1.2), ("point", 1200)])

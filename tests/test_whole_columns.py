@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gradeline_adapters.tabular.decimals import read_decimals
-from gradeline_adapters.tabular.sheets import open_sheets
+from gradeline_adapters.tabular.files import open_sheets
 from gradeline_adapters.tabular.time_spellings import from_iso
 
 

@@ -15,7 +15,7 @@ _COLUMNS = {
     "km": ("chainage_km", "kp"),
     "distance_m": ("log_distance_m", "odometer_m"),
     "distance": ("log distance", "log dist", "odometer", "absolute distance"),
-    "chainage": (),
+    "chainage": ("stationing", "milepost"),
     "length_mm": ("length", "axial length"),
     "width_mm": ("width",),
     "depth_mm": (),
@@ -24,8 +24,6 @@ _COLUMNS = {
     "name": ("id", "feature id", "defect", "number", "no"),
     "type": ("feature type", "anomaly type", "identification"),
 }
-_MILLIMETRES = {"mm": 1.0, "мм": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "inch": 25.4}
-_KILOMETRES = {"km": 1.0, "км": 1.0, "m": 1e-3, "м": 1e-3, "ft": 0.3048e-3, "mi": 1.609344}
 _PERCENT = re.compile(r"%|percent|pct")
 _METAL_LOSS = re.compile(r"loss|corr|pit|groov|goug|eros", re.IGNORECASE)
 _NO_METAL_LOSS = re.compile(r"dent|oval|wrinkle|buckle|crack|lamination", re.IGNORECASE)
@@ -37,7 +35,7 @@ def read_inspection(
     """Rows without a depth, such as welds, and dents or cracks are counted and left out: B31G does not cover them."""
     table = read_table(path, _COLUMNS, set(_COLUMNS) - {"length_mm"}, decimal=decimal)
     km = _chainage(table, line)
-    length, width, wall = (table.numbers(name, True, _MILLIMETRES) for name in ("length_mm", "width_mm", "wall_mm"))
+    length, width, wall = (table.numbers(name, True, "mm") for name in ("length_mm", "width_mm", "wall_mm"))
     nominal = np.array([pipe.wall_mm for pipe in line.pipes_at(line.x_at(km))])
     depth = _depth_percent(table, np.where(np.isnan(wall), nominal, wall))
     start, end = line.profile.km[0], line.pipes[-1].to_km
@@ -71,22 +69,22 @@ def read_inspection(
 
 def _chainage(table: Table, line: Line) -> Floats:
     """A chainage is the line file's km; a distance counts from the inlet."""
-    for column, unit in (("km", 1.0), ("chainage", None), ("distance_m", 1e-3), ("distance", None)):
+    for column, unit in (("km", "km"), ("chainage", ""), ("distance_m", "m"), ("distance", "")):
         if column in table:
-            if not (unit or table.unit(column)):
+            if not (unit or table.unit(column, "m") or "+" in table.text(column)[0]):
                 raise InputError(f"{table.name}: {table.headings[column]} needs its unit in the heading: (km) or (m)")
-            km = table.numbers(column, True, _KILOMETRES) * (1.0 if table.unit(column) or not unit else unit)
+            km = table.kilometres(column, True, unit)
             return km + line.profile.km[0] if column.startswith("distance") else km
     raise InputError(f"{table.name}: no column is headed km, or distance_m from the inlet")
 
 
 def _depth_percent(table: Table, wall_mm: Floats) -> Floats:
     if "depth_percent" in table:
-        if _PERCENT.search(table.headings["depth_percent"].lower() + table.unit("depth_percent")):
+        if _PERCENT.search(table.headings["depth_percent"].lower() + table.unit("depth_percent", "mm")):
             return table.numbers("depth_percent", True)
-        if not table.unit("depth_percent"):
+        if not table.unit("depth_percent", "mm"):
             raise InputError(f"{table.name}: {table.headings['depth_percent']} needs its unit: (%) or (mm)")
     for column in ("depth_percent", "depth_mm"):
         if column in table:
-            return 100 * table.numbers(column, True, _MILLIMETRES) / np.maximum(wall_mm, 1e-9)
+            return 100 * table.numbers(column, True, "mm") / np.maximum(wall_mm, 1e-9)
     raise InputError(f"{table.name}: no column is headed depth_percent or depth_mm")

@@ -16,7 +16,7 @@ from gradeline_models.errors import InputError
 from gradeline_models.line import Line, Route, Section, TerrainFile
 
 _ROUTE_COLUMNS = {
-    "km": ("chainage", "kp", "chainage_km"),
+    "km": ("chainage", "kp", "chainage_km", "mile", "miles", "milepost", "mp", "stationing"),
     "latitude": ("lat",),
     "longitude": ("lon", "long", "lng"),
     "x": ("easting", "east"),
@@ -81,7 +81,7 @@ def _read_route(path: Path, named: _RouteFile, line: Line) -> Route:
     else:
         table = read_table(path, _ROUTE_COLUMNS, set(_ROUTE_COLUMNS) - {"km"}, decimal=named.decimal)
         pair = ("latitude", "longitude") if "latitude" in table or "longitude" in table else ("x", "y")
-        km = table.numbers("km", units={"km": 1.0, "m": 1e-3})
+        km = table.kilometres("km")
         order = np.argsort(km, kind="stable")
         columns = {"km": km[order]} | {name: table.numbers(name)[order] for name in pair if name in table}
     return validated(Route, {name: values.tolist() for name, values in columns.items()}, path)

@@ -14,15 +14,19 @@ import numpy as np
 
 from gradeline_adapters.historian.filling import filled
 from gradeline_adapters.historian.head import NoReadingsError
+from gradeline_adapters.historian.on_change import stored_on_change
 from gradeline_adapters.historian.options import Fill, ReadOptions
-from gradeline_adapters.historian.reading import read_sheet
+from gradeline_adapters.historian.reading import Reader
+from gradeline_adapters.historian.row_choice import RowChoice
 from gradeline_adapters.historian.spool import Series
+from gradeline_adapters.historian.strays import drop_strays
 from gradeline_adapters.historian.tags import Tags
-from gradeline_adapters.tabular.sheets import open_sheets
+from gradeline_adapters.tabular.files import open_sheets
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line
 from gradeline_models.plausibility import review
+from gradeline_models.units import unit_named
 
 __all__ = ["ReadOptions", "Recording", "open_recording", "write_recording"]
 
@@ -36,7 +40,7 @@ class Recording:
     """Readings in time order and SI units, NaN where bad. Columns are those of `line.tags`."""
 
     def __init__(self, line: Line, series: Sequence[Series], notes: list[str], fill: Fill | None) -> None:
-        self._line, self._series, self._fill = line, series, fill
+        self._line, self._series = line, series
         self.notes = notes  # what was skipped, inferred or is doubtful
         # A signal's last change may be days old, so the measurements set the span and the scan, if there are any.
         self._signals = [column for column, item in enumerate(line.instruments) if item.is_signal]
@@ -49,14 +53,14 @@ class Recording:
         self.summaries = [item.summary() for item in series]
         measured = [self.summaries[column] for column in self._measurements]
         self.scan_s = min((item.interval_s for item in measured if item.good), default=math.inf)
+        self._fills = self._choose_fills(fill)
         self.rises: list[str] = []  # those of the notes that tell of a rise in pressure that no station explains
         self.notes += [*self._doubts_on_times(), *self._doubts_on_values()]
 
     def samples(self) -> Iterator[Floats]:
         """Rows of time, column and value. Each chunk holds all that lies between its first and last time."""
-        if self._fill:
-            scan_s = self._line.scan_s or self.scan_s
-            yield from filled(self._series, self._signals, (self.start, self.end), scan_s, self._fill)
+        if self._fills:
+            yield from filled(self._series, self._fills, (self.start, self.end), self._line.scan_s or self.scan_s)
             return
         taken, most = [0] * len(self._series), _CHUNK_SAMPLES // len(self._series) + 1
         while any(at < len(item) for at, item in zip(taken, self._series, strict=True)):
@@ -73,18 +77,35 @@ class Recording:
         series = self._series[column]
         return series.blocks(series.count_before(start), series.count_before(math.nextafter(end, math.inf)))
 
+    def _choose_fills(self, fill: Fill | None) -> dict[int, Fill]:
+        """Gives the columns to be filled: as the user says, or else those that were stored on change."""
+        if fill == "none":
+            return {}
+        held, scan_s = stored_on_change({column: self._series[column] for column in self._measurements})
+        self.scan_s = min(self.scan_s, scan_s)
+        if fill:
+            return dict.fromkeys(self._measurements, fill)
+        if held:
+            self.notes.append(
+                f"Readings of {', '.join(self._line.tags[column] for column in held)} seem stored on change, so each "
+                "was held until the next. If the historian compresses give --fill linear, or if the pauses are "
+                "outages, --fill none."
+            )
+        return dict.fromkeys(held, "step")
+
     def _doubts_on_times(self) -> Iterator[str]:
         tags, span_s = self._line.tags, self.end - self.start
         measured = {tags[column]: self._series[column] for column in self._measurements}
-        uneven = [tags[column] for column in self._measurements if self.summaries[column].is_uneven]
-        if uneven and not self._fill:
+        unfilled = [column for column in self._measurements if column not in self._fills]
+        if uneven := [tags[column] for column in unfilled if self.summaries[column].is_uneven]:
             yield (
                 f"Readings of {', '.join(uneven)} come at uneven times and count as missing in the longer pauses. "
                 "If the historian stores only changes give --fill step, or if it compresses, --fill linear."
             )
         spans = [item.time_at(len(item) - 1) - item.time_at(0) if len(item) else math.inf for item in measured.values()]
         if brief := [tag for tag, span in zip(measured, spans, strict=True) if 2 * span < span_s]:
-            after = "the last one was held" if self._fill else "count as missing in the rest"
+            is_held = all(tags.index(tag) in self._fills for tag in brief)
+            after = "the last one was held" if is_held else "count as missing in the rest"
             yield f"Readings of {', '.join(brief)} span under half of the recording, and {after}."
         if _COARSE_S < self.scan_s < span_s:
             yield (
@@ -136,7 +157,8 @@ def open_recording(
         raise InputError(f"the line file of {line.name} has no [[instrument]] to read")
     tags, notes = Tags(line.instruments, options.renames), []
     for old, new in options.renames.items():
-        if new and tags.find(new) is None and new.casefold() not in ("time", "tag", "value", "quality", "unit"):
+        is_heading = new.casefold() in ("time", "tag", "value", "quality", "unit")
+        if new and tags.find(new) is None and not is_heading and not unit_named(new):
             raise InputError(f"--rename {old}={new}: the line has no such tag; it has {', '.join(line.tags)}")
 
     def advance(files_done: int, share: float) -> None:
@@ -145,13 +167,18 @@ def open_recording(
     with ExitStack() as stack:
         try:
             series = [stack.enter_context(closing(Series())) for _ in line.tags]
+            reader = Reader(tags, series, options, RowChoice(options.where))
             for done, path in enumerate(paths):
-                notes += _read_file(path, tags, series, options, partial(advance, done))
+                notes += _read_file(path, reader, partial(advance, done))
+            reader.choice.refuse_unmet()
+            reader.blends.refuse_any(line.tags)
             conflicts = {
                 instrument.tag: count
                 for instrument, item in zip(line.instruments, series, strict=True)
                 if (count := item.put_in_order(instrument.is_signal))
             }
+            measurements = [own for own, item in zip(series, line.instruments, strict=True) if not item.is_signal]
+            notes += filter(None, [drop_strays(measurements)])
         except (OSError, sqlite3.Error) as error:
             raise InputError(f"temporary files cannot be written: {error}; set TMPDIR to a folder with room") from error
         if conflicts:
@@ -164,14 +191,13 @@ def open_recording(
         yield Recording(line, series, notes, options.fill)
 
 
-def _read_file(
-    path: Path, tags: Tags, series: Sequence[Series], options: ReadOptions, progress: Callable[[float], None]
-) -> list[str]:
-    notes, foreign = [], []
-    with open_sheets(path, options.encoding, [*(item.tag for item in tags.instruments), *options.renames]) as sheets:
+def _read_file(path: Path, reader: Reader, progress: Callable[[float], None]) -> list[str]:
+    notes, foreign, options = [], [], reader.options
+    expected = [*(item.tag for item in reader.tags.instruments), *options.renames, *options.where]
+    with open_sheets(path, options.encoding, expected) as sheets:
         for sheet in sheets:
             try:
-                notes += read_sheet(sheet, tags, series, options, progress)
+                notes += reader.read(sheet, progress)
             except NoReadingsError as error:
                 foreign.append(str(error))
     if len(foreign) == len(sheets):

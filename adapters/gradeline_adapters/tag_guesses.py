@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from gradeline_adapters.historian.preview import TagPreview
-from gradeline_adapters.historian.units import unit_named
+from gradeline_adapters.historian.units import reading_unit
 from gradeline_adapters.tabular.names import split_unit
 from gradeline_models.line import InstrumentKind, Side
 from gradeline_models.units import MEASURED, UNITS, Quantity
@@ -78,12 +78,11 @@ def _measured_kinds(name: str) -> list[InstrumentKind]:
 def _measurement(tag: TagPreview) -> DraftInstrument:
     if tag.has_states:
         return DraftInstrument(tag.name, None, None)
-    if not (stated := unit_named(tag.unit)):
+    if not (stated := reading_unit(tag.unit)) or stated.dimension not in MEASURED:
         kinds = _measured_kinds(tag.name)
         return DraftInstrument(tag.name, kinds[-1] if kinds and not tag.unit else None, None, guessed={"kind"})
-    quantity, unit, _ = stated
-    # A unit that only files have, such as bara, is converted on reading to whichever the line file names.
-    unit = unit if unit in UNITS[quantity] else next(iter(UNITS[quantity]))
+    quantity = next(quantity for quantity in MEASURED if quantity == stated.dimension)
+    unit = stated.name if stated.name in UNITS[quantity] else next(iter(UNITS[quantity]))
     return DraftInstrument(tag.name, next(kind for kind in _MEASUREMENTS if kind == quantity), unit)
 
 
@@ -93,7 +92,7 @@ def _signal(tag: TagPreview) -> DraftInstrument | None:
     if (bracket := split_unit(name))[1].casefold() in ("count", "state", "ppm"):
         name, stated = bracket[0], bracket[1].casefold()
     is_two_state = set(tag.values) <= {0, 1}
-    if unit_named(tag.unit) or (_measured_kinds(name) and not (tag.has_states or stated)):
+    if (stated != "%" and reading_unit(tag.unit)) or (_measured_kinds(name) and not (tag.has_states or stated)):
         return None
     kinds = (kind for kind, (pattern, _) in _SIGNALS.items() if any(re.fullmatch(pattern, w) for w in _words(name)))
     if (kind := next(kinds, None)) is None or max(tag.values) > _SIGNALS[kind][1]:
@@ -119,8 +118,8 @@ def _pair_gauges(gauges: Sequence[tuple[DraftInstrument, TagPreview]]) -> None:
     for item, tag in gauges:
         sides = {w: side for w in _words(item.tag) for side, pattern in _SIDES.items() if re.fullmatch(pattern, w)}
         names = tuple(word for word in _words(item.tag) if word not in sides and not _measured_kinds(word))
-        unit = unit_named(tag.unit)
-        typical = tag.typical * (unit[2].scale if unit else 1.0)
+        unit = reading_unit(tag.unit)
+        typical = tag.typical * (unit.scale if unit else 1.0)
         groups[names, tuple(re.findall(_NUMBER, item.tag))].append((item, next(iter(sides.values()), None), typical))
     for stem, group in groups.items():
         # With nothing else in their names, or no other gauge, the two are the ends of the line.

@@ -16,10 +16,10 @@ from gradeline_models.arrays import Floats
 from gradeline_models.consequences.terrain import Terrain
 from gradeline_models.errors import InputError
 from gradeline_models.line import TerrainFile
+from gradeline_models.units import FOOT_M
 
 _log = logging.getLogger(__name__)
 _MOST_CELLS = 50_000_000
-_FOOT_M = 0.3048
 _GROUND_M = (-900.0, 9000.0)  # anything beyond marks no data, declared or not
 _FINEST_METRE_SPACING = 0.02
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -41,7 +41,7 @@ def read_terrain(source: TerrainFile, decimal: DecimalMark | None = None) -> Ter
         raise InputError(
             f"{path}: the map is in feet, and its elevations may be too; state the elevation unit, m or ft"
         )
-    elevation = terrain.elevation * (_FOOT_M if source.elevation_unit == "ft" else 1.0)
+    elevation = terrain.elevation * (FOOT_M if source.elevation_unit == "ft" else 1.0)
     elevation[~((elevation > _GROUND_M[0]) & (elevation < _GROUND_M[1]))] = np.nan
     if np.isnan(elevation).all():
         raise InputError(f"{path}: no cell has an elevation between {_GROUND_M[0]:g} and {_GROUND_M[1]:g} m")
@@ -138,8 +138,8 @@ def _read_points(source: TerrainFile, decimal: DecimalMark | None) -> Terrain:
         "z": ("elevation", "height", "altitude", "elev", "h", "z_m", "elevation_m"),
     }
     table = read_table(source.file, names, decimal=decimal, positional=True)
-    per_metre = 1 / _FOOT_M if source.elevation_unit == "ft" else 1.0
-    z = table.numbers("z", blanks=True, units={"m": per_metre, "ft": _FOOT_M * per_metre})
+    per_metre = 1 / FOOT_M if source.elevation_unit == "ft" else 1.0
+    z = table.numbers("z", blanks=True, unit=source.elevation_unit or "m")
     known = (z > _GROUND_M[0] * per_metre) & (z < _GROUND_M[1] * per_metre)
     points, z = np.column_stack([table.numbers("x"), table.numbers("y")])[known], z[known]
     too_few = InputError(f"{source.file}: a terrain needs at least three surveyed points that are not on one line")

@@ -3,20 +3,30 @@
 import codecs
 import gzip
 import io
+import logging
+import re
 import shutil
 import tempfile
 import tomllib
+import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import IO, Any, TextIO, TypeVar, cast
 
 from pydantic import BaseModel, ValidationError
 
+from gradeline_adapters.tabular.names import plain
 from gradeline_models.errors import InputError
 
 Schema = TypeVar("Schema", bound=BaseModel)
+
+_log = logging.getLogger(__name__)
+_CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1254", "cp1257", "cp866", "koi8-r", "cp1256", "gb18030", "cp932")
+_BLOCK_BYTES = 1 << 18
+_CYRILLIC_UNITS = ("кгс/см", "МПа", "кПа", "бар", "атм", "м3/ч", "м3/год", "м3/сут", "кг/м3")  # these tell a code page
 
 
 @contextmanager
@@ -32,13 +42,13 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def read_errors(path: Path) -> Iterator[None]:
+def read_errors(path: Path | str) -> Iterator[None]:
     try:
         yield
     except UnicodeError as error:
         fix = "save it as UTF-8, or for a recording name its code page, such as --encoding cp1251"
         raise InputError(f"{path}: not readable as text in this encoding; {fix}") from error
-    except (OSError, EOFError, zlib.error) as error:
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
 
 
@@ -69,12 +79,46 @@ def unicode_form(start: bytes) -> str | None:
     return "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else None
 
 
+def code_page(data: IO[bytes], expected: Iterable[str]) -> str | None:
+    """Gives the legacy code page in which most of the `expected` names appear; None for UTF-8.
+
+    It is judged where the first bytes beyond ASCII are, which may be far down.
+    """
+    while (block := data.read(_BLOCK_BYTES)).isascii():
+        if not block:
+            return None
+    block += data.read(_BLOCK_BYTES)
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(block)
+    except UnicodeDecodeError:
+        names = [plain(name) for name in (*expected, *_CYRILLIC_UNITS) if not name.isascii()]
+        # Cyrillic comes in whole words; Western accents and unit signs stand among ASCII letters.
+        likely = "cp1251" if re.search(rb"[\xc0-\xff]{3}|[\xc0-\xff]/[\xc0-\xff]", block) else "cp1252"
+
+        def found(page: str) -> int:
+            text = plain(block.decode(page, "replace"))
+            return sum(name in text for name in names)
+
+        return max((likely, *_CODE_PAGES), key=found)
+    return None
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    with open_text(path) as text:
-        try:
-            return tomllib.loads(text.read())
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path}: not valid TOML: {error}") from error
+    with open_bytes(path) as file, read_errors(path):
+        content = unpacked(file).read()
+        encoding = unicode_form(content[:4])
+        if not encoding and (encoding := code_page(io.BytesIO(content), ())):
+            _warn_of_code_page(path, encoding)
+        text = io.StringIO(content.decode(encoding or "utf-8"), newline=None).read()
+    try:
+        return tomllib.loads(text.lstrip("\ufeff").rstrip("\x1a"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
+
+
+@cache  # a command may read one file twice
+def _warn_of_code_page(path: Path, encoding: str) -> None:
+    _log.warning("%s is not Unicode and was read as %s; if names look wrong, save it as UTF-8", path, encoding)
 
 
 def validated(schema: type[Schema], content: Mapping[str, Any], path: Path) -> Schema:

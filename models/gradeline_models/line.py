@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from gradeline_models.arrays import Floats
-from gradeline_models.units import HOUR_S, UNITS, Quantity
+from gradeline_models.schema import Section as Section
+from gradeline_models.units import HOUR_S, UNITS, NamedUnit, Quantity, known_unit
 
 Number = TypeVar("Number", float, Floats)
 InstrumentKind = Literal[
@@ -35,13 +36,8 @@ _QUANTITIES: dict[InstrumentKind, Quantity] = {
     "dra": "dose",
 }
 _SIGNALS = ("valve", "pumps", "relief", "pig", "dra")
+MOST_INSTRUMENTS = 1000  # a replay keeps a file open for each, and most systems allow a process 1024
 _SAME_PLACE_KM = 0.001  # chainages are stated to the metre at best
-
-
-class Section(BaseModel):
-    """A table of the line file."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
 
 
 class Fluid(Section):
@@ -134,9 +130,18 @@ class Instrument(Section):
         """Whether it tells what the plant's equipment is doing, rather than measuring the liquid."""
         return self.kind in _SIGNALS
 
-    def to_si(self, reading: Number) -> Number:
-        unit = UNITS[self.quantity][self.unit]
-        return reading * unit.scale + unit.shift
+    @property
+    def accuracy_si(self) -> float | None:
+        return self.accuracy and self.accuracy * UNITS[self.quantity][self.unit].scale
+
+    def accepts(self, unit: NamedUnit) -> bool:
+        """Whether its readings may be stated in this unit too."""
+        if self.is_signal:
+            return unit.name in UNITS[self.quantity]
+        return unit.dimension == self.quantity and not unit.is_standard and unit.name not in ("API", "SG")
+
+    def to_si(self, reading: Number, unit: NamedUnit | None = None) -> Number:
+        return (unit or known_unit(self.unit)).to_si(reading)
 
     def from_si(self, value: Number) -> Number:
         unit = UNITS[self.quantity][self.unit]
@@ -247,6 +252,17 @@ class Line(Section):
     terrain: TerrainFile | None = None
     soil: Soil = Soil()
     inspection: Inspection | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _few_enough(cls, keys: Any) -> Any:
+        instruments = keys.get("instrument") if isinstance(keys, dict) else None
+        if isinstance(instruments, list | tuple) and len(instruments) > MOST_INSTRUMENTS:
+            raise ValueError(
+                f"{len(instruments)} instruments are too many; a line takes up to {MOST_INSTRUMENTS}. Leave out "
+                "those that detection does not need, or split the line at a metered station"
+            )
+        return keys
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

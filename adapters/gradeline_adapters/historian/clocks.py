@@ -4,9 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from gradeline_adapters.historian.elapsed import seconds_a_step
 from gradeline_adapters.historian.head import Head, NoReadingsError
 from gradeline_adapters.historian.headings import TIME
 from gradeline_adapters.tabular.time_spellings import clock_part, date_part
+from gradeline_models.units import unit_named
 
 _HOUR = "hour|hr|h|time|stunde|час|время"
 _SMALLER_PARTS = ("minutes?|min|минута", "seconds?|sec|секунда")
@@ -26,6 +28,7 @@ class Clock:
     endings_at: tuple[int, ...] = ()  # AM or PM, and the offset
     milliseconds_at: int | None = None
     utc: bool = False
+    seconds_a_step: float | None = None  # of times that count from a start
 
 
 class ClockText:
@@ -81,6 +84,12 @@ class Clocks:
 
     def _find(self) -> list[Clock]:
         head, kinds, names = self._head, self._head.kinds, self._head.names
+        if (at := head.elapsed_at) is not None:
+            self.columns.add(at)
+            steps = (seconds_a_step(cells[at]) for cells in reversed(head.as_written) if at < len(cells))
+            units = (unit_named(cells[at]) for cells in head.above[: head.above.index(head.heading)])
+            in_a_row = next((unit.scale for unit in units if unit and unit.dimension == "time"), None)
+            return [Clock(at, seconds_a_step=in_a_row or next(filter(None, steps)))]
         texts = [at for at, kind in enumerate(kinds) if kind in ("moment", "date")]
         counts = [at for at, kind in enumerate(kinds) if kind == "number"]
         labelled = [at for at in counts if TIME.search(names[at])]

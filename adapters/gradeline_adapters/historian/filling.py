@@ -1,7 +1,7 @@
 """Restores a reading a scan from a historian that stores only changes, or only the corners of straight lines."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -14,15 +14,16 @@ _OUTAGE_S, _OUTAGE_SCANS = 600.0, 5
 
 
 def filled(
-    series: Sequence[Series], signals: Collection[int], span: tuple[float, float], scan_s: float, fill: Fill
+    series: Sequence[Series], fills: Mapping[int, Fill], span: tuple[float, float], scan_s: float
 ) -> Iterator[Floats]:
     """Rows of time, column and value. Nothing is filled across a bad reading, or where every tag falls silent.
 
-    The columns in `signals` come as recorded: they hold by themselves, and a grid would lose their brief states.
+    Columns that are not in `fills` come as recorded. So must signals, since a grid would lose their brief states.
     """
     start, end = span
-    measurements = [column for column in range(len(series)) if column not in signals]
-    taken = {column: max(series[column].count_before(start) - 1, 0) for column in signals}
+    measurements = list(fills)
+    others = (column for column in range(len(series)) if column not in fills)
+    taken = {column: max(series[column].count_before(start) - 1, 0) for column in others}
     scan_s = scan_s if math.isfinite(scan_s) else 1.0
     outage_s = max(_OUTAGE_S, _OUTAGE_SCANS * scan_s)
     scan, scans = 0, int((end - start) / scan_s + 1e-6) + 1
@@ -35,7 +36,7 @@ def filled(
         alive = following - previous <= outage_s
         scan = stop if alive[-1] else max(stop, math.ceil((following[-1] - start) / scan_s - 1e-6))
         if len(grid := grid[alive]):
-            values = np.column_stack([_at(grid, near[column], fill) for column in measurements])
+            values = np.column_stack([_at(grid, near[column], fill) for column, fill in fills.items()])
             blocks = [
                 np.column_stack([np.repeat(grid, len(measurements)), np.tile(measurements, len(grid)), values.ravel()])
             ]

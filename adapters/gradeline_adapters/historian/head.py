@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 
+from gradeline_adapters.historian.elapsed import elapsed_column
 from gradeline_adapters.historian.headings import QUALITY, TAG, TIME, UNIT, VALUE
 from gradeline_adapters.historian.states import is_state
 from gradeline_adapters.historian.tags import Tags, name_and_unit
-from gradeline_adapters.historian.units import is_unit
+from gradeline_adapters.historian.units import is_reading, is_row_of_units, is_unit, looks_like_a_rate, unit_in_remark
 from gradeline_adapters.tabular.chunks import Row
 from gradeline_adapters.tabular.names import plain, split_unit
 from gradeline_adapters.tabular.numbers import is_number
@@ -18,6 +19,7 @@ from gradeline_adapters.tabular.time_spellings import TimeKind, time_kind
 from gradeline_models.errors import InputError
 
 _HEAD_ROWS = 300
+_IN_BRACKETS = re.compile(r"\[.+\]|\(.+\)")
 
 
 class NoReadingsError(InputError):
@@ -25,13 +27,19 @@ class NoReadingsError(InputError):
 
 
 class Head:
-    """`heading`, `names`, `cells`, `kinds` and each row of `above` have an entry for every column."""
+    """`heading`, `names`, `cells`, `kinds` and each row of `above` have an entry for every column.
+
+    `elapsed_at` is the column of times, if they count from a start.
+    """
 
     def __init__(self, sheet: Sheet, tags: Tags) -> None:
         rows = list(islice(sheet.rows(), _HEAD_ROWS))
-        first = _first_reading(sheet, rows)
+        first, self.elapsed_at = _first_reading(sheet, rows, tags)
         self.sheet, self.tags, self.first_line = sheet, tags, rows[first][0]
         self.as_written = [cells for _, cells in rows[:first]]
+        rows[first:] = takewhile(
+            lambda row: row[1] in self.as_written or not _heads_readings(row[1], tags), rows[first:]
+        )
         width = max(len(cells) for _, cells in rows)
         self.above = [  # nearest first
             [tags.renamed(cell.lstrip("# ") if at == 0 else cell) for at, cell in enumerate(cells)]
@@ -63,13 +71,19 @@ class Head:
 
     def unit_of(self, at: int, name: str = "") -> str:
         """In a row of its own, or beside a heading other than the tag's name. It may be none that we know."""
-        near = self.above[: self.above.index(self.heading) + 3] if self.above else []
-        labelled = [cells for cells in self.above if cells is not self.heading and re.fullmatch(UNIT, plain(cells[0]))]
+        place = self.above.index(self.heading) if self.above else 0
+        others = [cells for cells in self.above if cells is not self.heading]
+        labelled = [cells for cells in others if re.fullmatch(UNIT, plain(cells[0]))]
+        below, near = others[:place], others[: place + 2]
         stated = [] if name == self.heading[at] else [split_unit(self.heading[at])[1]]
-        rows = labelled + near
-        known = [unit for unit in (*stated, *(cells[at] for cells in rows)) if is_unit(unit)]
-        among_units = [cells[at] for cells in rows if cells is not self.heading and any(map(is_unit, cells))]
-        return next((unit for unit in known + among_units if plain(unit) or unit == "%"), "")
+        known = [unit for unit in (*stated, *(cells[at] for cells in labelled + near)) if is_unit(unit)]
+        # A title such as "Unit, Station 4" names a part of the plant.
+        of_units = [cells for cells in labelled if cells in below or any(map(is_unit, cells))]
+        of_units += [cells for cells in near if is_row_of_units(cells)]
+        unknown = [*stated, *(cells[at] for cells in of_units)]
+        unknown += [cells[at] for cells in below if looks_like_a_rate(cells[at]) or _IN_BRACKETS.fullmatch(cells[at])]
+        units = (unit if is_unit(unit) else unit_in_remark(unit.strip("()[]")) for unit in known + unknown)
+        return next((unit for unit in units if unit and self.tags.find(unit) is None), "")
 
     def _headings_in(self, cells: list[str]) -> float:
         known = sum(bool(re.fullmatch(f"{TAG}|{VALUE}", plain(split_unit(cell)[0]))) for cell in cells)
@@ -85,18 +99,21 @@ def _time_kind_of(cells: list[str]) -> TimeKind | None:
     return "moment" if kind == "date" and kinds["moment"] else kind
 
 
-def _first_reading(sheet: Sheet, rows: list[Row]) -> int:
-    for is_reading in (is_number, is_state):  # a file of signals may hold only words
+def _first_reading(sheet: Sheet, rows: list[Row], tags: Tags) -> tuple[int, int | None]:
+    """Gives the index of its row, and the column of elapsed time if there are no dates."""
+    if elapsed := elapsed_column(rows):  # first, since elapsed seconds come to look like Excel's day numbers
+        return elapsed
+    for is_value in (is_reading, is_state):  # a file of signals may hold only words
         for kinds in (("moment", "date"), ("number",)):
-            if (first := _first_timed(rows, kinds, is_reading)) is not None:
-                return first
+            if (first := _first_timed(rows, kinds, is_value)) is not None:
+                return _first_under_headings(rows[:first], kinds, tags), None
     if len(rows) < 2:
         raise NoReadingsError(f"{sheet.name}: " + ("there are no readings below the header" if rows else "is empty"))
     found = f"line {rows[-1][0]} has {', '.join(rows[-1][1])[:120]}"
     raise NoReadingsError(f"{sheet.name}: no readings with a date and time, such as 2026-03-09 08:15:30 ({found})")
 
 
-def _first_timed(rows: list[Row], kinds: Sequence[TimeKind], is_reading: Callable[[str], bool]) -> int | None:
+def _first_timed(rows: list[Row], kinds: Sequence[TimeKind], is_value: Callable[[str], bool]) -> int | None:
     """Export details above a table may hold times too, but not beside a number and in row after row."""
 
     @cache
@@ -108,7 +125,7 @@ def _first_timed(rows: list[Row], kinds: Sequence[TimeKind], is_reading: Callabl
         below = list(map(timed, later[:10]))
         for at in sorted(timed(index)):
             goes_on = sum(at in others for others in below) >= len(below) // 2
-            numbers = any(is_reading(cell) for other, cell in enumerate(cells) if other != at)
+            numbers = any(is_value(cell) for other, cell in enumerate(cells) if other != at)
             # An export may start in an outage.
             numbers |= len(cells) > 1 and sum(at in others for others in below) == 10
             headed = index + 1 < len(rows) and _is_heading(rows[index + 1][1], timed(index + 1))
@@ -118,6 +135,23 @@ def _first_timed(rows: list[Row], kinds: Sequence[TimeKind], is_reading: Callabl
                     index -= 1
                 return index
     return None
+
+
+def _first_under_headings(rows: list[Row], kinds: Sequence[TimeKind], tags: Tags) -> int:
+    """Gives the first row of a table that is so short that it passed for details above a later one, or else the end."""
+    is_headed = False
+    for index, (_, cells) in enumerate(rows):
+        timed = {at for at, cell in enumerate(cells) if time_kind(cell) in kinds}
+        if is_headed and timed and any(map(is_reading, cells)):
+            return index
+        is_headed |= _heads_readings(cells, tags)
+    return len(rows)
+
+
+def _heads_readings(cells: list[str], tags: Tags) -> bool:
+    if not _is_heading(cells, set()) or any(map(time_kind, cells)):
+        return False
+    return any(re.fullmatch(VALUE, plain(cell)) or tags.find(cell) is not None for cell in cells)
 
 
 def _is_heading(cells: list[str], timed: set[int]) -> bool:

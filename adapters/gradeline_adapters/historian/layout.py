@@ -10,7 +10,7 @@ from gradeline_adapters.historian.headings import AVERAGE, QUALITY, SCHEMES, TAG
 from gradeline_adapters.historian.options import QualityScheme
 from gradeline_adapters.historian.states import is_state
 from gradeline_adapters.historian.tags import Tags, name_and_unit
-from gradeline_adapters.historian.units import unit_named
+from gradeline_adapters.historian.units import is_reading, is_unit
 from gradeline_adapters.tabular.names import plain
 from gradeline_adapters.tabular.numbers import is_number
 from gradeline_adapters.tabular.sheets import Sheet
@@ -38,6 +38,8 @@ class Layout:
     header: list[list[str]]
     channels: list[Channel]
     ignored: list[str]  # headings of columns that are not read
+    headings: list[str]  # of every column
+    labels_at: list[int]  # those of the unread columns whose words or whole numbers may tell two series apart
 
 
 def find_layout(sheet: Sheet, tags: Tags) -> Layout:
@@ -64,14 +66,22 @@ class _Finder:
         used = self._clocks.columns | {at for c in channels for at in (c.at, c.tag_at, c.unit_at, c.quality_at)}
         ignored = [name for at, name in enumerate(head.heading) if name and at not in used]
         width = max(head.width, *(at + 1 for at in used if at is not None))
-        return Layout(head.first_line, width, head.as_written, channels, ignored)
+        labels_at = [at for at in range(len(head.heading)) if at not in used and self._holds_labels(at)]
+        return Layout(head.first_line, width, head.as_written, channels, ignored, head.heading, labels_at)
+
+    def _holds_labels(self, at: int) -> bool:
+        head = self._head
+        names = [f"column {at + 1}", *(cell for row in head.as_written for cell in row[at : at + 1] if cell)]
+        is_left_out = not all(map(head.tags.renamed, names))
+        is_measured = any(is_reading(cell) and not cell.isdecimal() for cell in head.cells[at])
+        return not (is_left_out or is_measured) and at < head.width
 
     def _named(self, pattern: str) -> int | None:
         found = (self._head.names.index(name) for name in pattern.split("|") if name in self._head.names)
         return next((at for at in found if at not in self._clocks.columns), None)
 
     def _holds_numbers(self, at: int) -> bool:
-        return at not in self._clocks.columns and any(map(is_number, self._head.cells[at]))
+        return at not in self._clocks.columns and any(map(is_reading, self._head.cells[at]))
 
     def _with_quality(self, at: int, name: str = "", tag_at: int | None = None) -> Channel:
         head = self._head
@@ -82,7 +92,7 @@ class _Finder:
         unit = head.unit_of(at, name)
         if tag_at is None:
             words = re.split(r"[ _()\[\]]", head.sheet.title)
-            in_title = (word for word in words if len(word) > 2 and word not in name and unit_named(word))
+            in_title = (word for word in words if len(word) > 2 and word not in name and is_unit(word))
             unit = unit or head.detail(UNIT) or next(in_title, "")
         return Channel(self._clocks.for_column(), at, name, unit, tag_at, self._named(UNIT), quality, scheme)
 
@@ -121,7 +131,7 @@ class _Finder:
         if len(values) != 1 or self._head.is_tag(self._head.heading[values[0]]):
             return None
         for at, cells in enumerate(self._head.cells):
-            names = all(re.search(r"[-\d_./]", cell) and not is_number(cell) for cell in cells)
+            names = all(re.search(r"[-\d_./]", cell) and not is_reading(cell) for cell in cells)
             if cells and names and at not in {*self._clocks.columns, self._named(UNIT), self._named(QUALITY)}:
                 return at
         return None

@@ -1,6 +1,6 @@
 """What the user says about an export where the file itself leaves it open."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Literal
@@ -9,7 +9,7 @@ from gradeline_adapters.tabular import DateOrder, DecimalMark
 
 QualityScheme = Literal["opcua", "opcda", "aveva", "ignition", "boolean", "ignore"]
 RepeatedHour = Literal["first", "second", "skip"]
-Fill = Literal["step", "linear"]
+Fill = Literal["step", "linear", "none"]
 
 
 @dataclass(frozen=True)
@@ -21,4 +21,6 @@ class ReadOptions:
     quality: QualityScheme | None = None
     repeated_hour: RepeatedHour | None = None
     fill: Fill | None = None
-    renames: Mapping[str, str] = field(default_factory=dict)  # of headings, tags and file names; to "" to leave out
+    renames: Mapping[str, str] = field(default_factory=dict)  # of headings, tags, units and files; to "" to leave out
+    start: str | None = None  # of elapsed times
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by heading, the cells of the rows to be read

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC
 from itertools import dropwhile, islice
@@ -11,16 +12,21 @@ import numpy as np
 
 from gradeline_adapters.historian.clocks import ClockText
 from gradeline_adapters.historian.head import NoReadingsError
-from gradeline_adapters.historian.layout import find_layout
+from gradeline_adapters.historian.layout import Layout, find_layout
+from gradeline_adapters.historian.stacked_tables import split_tables, starts_another_table
 from gradeline_adapters.historian.states import state_of
 from gradeline_adapters.historian.tags import Tags, name_and_unit
+from gradeline_adapters.historian.units import is_reading
 from gradeline_adapters.tabular.chunks import Row, from_rows
-from gradeline_adapters.tabular.numbers import Numbers
-from gradeline_adapters.tabular.sheets import Sheet, open_sheets
+from gradeline_adapters.tabular.files import open_sheets
+from gradeline_adapters.tabular.numbers import Numbers, number_and_unit
+from gradeline_adapters.tabular.sheets import Sheet
 from gradeline_adapters.tabular.times import Times
 from gradeline_models.errors import InputError
 
 _ROWS_A_TAG = 2000
+_ROWS_SEARCHED = 200_000  # for a second header; a second or two of reading
+_ANY_TAGS = Tags((), {})
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,19 @@ def preview(paths: Sequence[Path], encoding: str | None = None) -> list[TagPrevi
 
 
 def _tags_in(sheet: Sheet) -> Iterator[TagPreview]:
-    layout = find_layout(sheet, Tags((), {}))
+    layout = find_layout(sheet, _ANY_TAGS)
+    clock_at, rows = layout.channels[0].clock.at, islice(sheet.rows(), _ROWS_SEARCHED)
+    untimed = (cells for _, cells in rows if not "".join(cells[clock_at : clock_at + 1])[:1].isdigit())
+    if not any(starts_another_table(cells, _ANY_TAGS, layout) for cells in untimed):
+        yield from _tags_in_table(sheet, layout)
+        return
+    with split_tables(sheet, _ANY_TAGS, layout) as tables:
+        for table in tables:
+            with suppress(NoReadingsError):
+                yield from _tags_in_table(table, find_layout(table, _ANY_TAGS))
+
+
+def _tags_in_table(sheet: Sheet, layout: Layout) -> Iterator[TagPreview]:
     tag_at = layout.channels[0].tag_at
     rows = dropwhile(lambda row: row[0] < layout.first_line, sheet.rows())
     groups: defaultdict[str, list[Row]] = defaultdict(list)
@@ -66,10 +84,16 @@ def _tags_in(sheet: Sheet) -> Iterator[TagPreview]:
         columns, lines = chunk.columns_to(layout.width), chunk.lines
         for channel in layout.channels:
             bare, unit = name_and_unit(name or channel.name)
-            values = Numbers(sheet.name).read(name, columns[channel.at], lines)
+            cells = [(is_reading(cell) and number_and_unit(cell)) or (cell, "") for cell in columns[channel.at]]
+            unit = next((own for _, own in cells if own), unit)
+            values = Numbers(sheet.name).read(name, [number for number, _ in cells], lines)
             if has_states := not np.isfinite(values).any():
                 values = np.array(list(map(state_of, columns[channel.at])))
-            times, _ = Times(sheet.name, UTC).read(ClockText(channel.clock).cells(columns), lines)
+            stated = ClockText(channel.clock).cells(columns)
+            if channel.clock.seconds_a_step:
+                times = channel.clock.seconds_a_step * Numbers(sheet.name).read(name, stated, lines)
+            else:
+                times, _ = Times(sheet.name, UTC).read(stated, lines)
             if bare and not bare.startswith("$RT_") and np.isfinite(values).any():
                 steps = np.diff(np.unique(times[np.isfinite(times + values)]))
                 unit = unit or (channel.unit if channel.unit_at is None else columns[channel.unit_at][0])

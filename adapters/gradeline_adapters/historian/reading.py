@@ -1,68 +1,103 @@
 """Reads one sheet, a chunk of rows at a time, into the series of a line's instruments."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from gradeline_adapters.historian.clocks import ClockText
+from gradeline_adapters.historian.blends import SHEET, Blends
+from gradeline_adapters.historian.clocks import Clock, ClockText
+from gradeline_adapters.historian.elapsed import start_in
 from gradeline_adapters.historian.head import NoReadingsError
 from gradeline_adapters.historian.layout import Channel, Layout, find_layout
 from gradeline_adapters.historian.options import ReadOptions
-from gradeline_adapters.historian.quality import is_good
 from gradeline_adapters.historian.remarks import Remarks
 from gradeline_adapters.historian.repeated_hour import RepeatedHours
-from gradeline_adapters.historian.spool import BLANK, Series
-from gradeline_adapters.historian.states import signal_of
+from gradeline_adapters.historian.row_choice import RowChoice
+from gradeline_adapters.historian.spool import Series
+from gradeline_adapters.historian.stacked_tables import AnotherTableError, split_tables, starts_another_table
 from gradeline_adapters.historian.tags import Tags
-from gradeline_adapters.historian.units import is_unit, unit_named
+from gradeline_adapters.historian.units import is_reading
+from gradeline_adapters.historian.values import Values
 from gradeline_adapters.tabular.chunks import Chunk, Columns, Row
+from gradeline_adapters.tabular.cut_rows import is_cut_off
 from gradeline_adapters.tabular.names import plain
 from gradeline_adapters.tabular.numbers import Numbers, is_number
 from gradeline_adapters.tabular.sheets import Sheet
+from gradeline_adapters.tabular.time_spellings import time_kind
 from gradeline_adapters.tabular.times import Times
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
-from gradeline_models.units import UNITS
 
 _CHUNK_CELLS = 50_000  # a few megabytes as text
 _NAMES_KEPT = 100_000
-_NO_DATA = (-999.25, -9999, -32768, -99999, -999999)
-_LARGEST_READING = 1e30  # beyond it lies the greatest 32-bit float, another mark for no data
-_IMPOSSIBLE = {  # no plant reads more, in SI units
-    "pressure": 40e6, "flow": 20.0, "temperature": 500.0, "density": 3000.0,
-    "opening": 2.0, "count": 100.0, "state": 1.0, "dose": 1000.0,
-}  # fmt: skip
+_ROWS_COMPARED = 20  # with a last row that may be cut off
 _ZONE = re.compile(r"\b(UTC|GMT|[Tt]ime ?[Zz]one)\b")
 _OUTAGE = -1  # stands for every tag of the sheet
 
 
-def read_sheet(
-    sheet: Sheet, tags: Tags, series: Sequence[Series], options: ReadOptions, progress: Callable[[float], None]
-) -> list[str]:
-    """Appends the readings, and returns notes on whatever was skipped or inferred."""
-    layout = find_layout(sheet, tags)
-    times, numbers = Times(sheet.name, options.zone, options.date_order), Numbers(sheet.name, options.decimal)
-    lengths = [len(item) for item in series]
-    while True:
-        reading = _Pass(sheet, layout, tags, series, options, times, numbers)
-        for chunk in sheet.chunks(layout.first_line, max(_CHUNK_CELLS // layout.width, 1)):
-            reading.take(chunk)
-            progress(sheet.share_read())
-        if times.settle() and numbers.settle():
-            return [f"{sheet.name}: {note}" for note in reading.finish()]
-        for item, length in zip(series, lengths, strict=True):
-            item.truncate(length)
+@dataclass(frozen=True)
+class Reader:
+    """Appends the readings of one sheet after another to a series for each instrument."""
+
+    tags: Tags
+    series: Sequence[Series]
+    options: ReadOptions
+    choice: RowChoice
+    blends: Blends = field(default_factory=Blends)
+
+    def read(self, sheet: Sheet, progress: Callable[[float], None]) -> list[str]:
+        """Gives notes on whatever was skipped or inferred."""
+        if not self.choice.takes_sheet(sheet.title):
+            return []
+        layout = find_layout(sheet, self.tags)
+        try:
+            return self._read_table(sheet, layout, progress, may_be_stacked=True)
+        except AnotherTableError:
+            notes, foreign = [], []
+        with split_tables(sheet, self.tags, layout) as tables:
+            for table in tables:
+                try:
+                    notes += self._read_table(table, find_layout(table, self.tags), progress, may_be_stacked=False)
+                except NoReadingsError as error:
+                    foreign.append(str(error))
+        if len(foreign) == len(tables):
+            raise NoReadingsError("\n".join(foreign))
+        return notes + [f"Skipped {cause}" for cause in foreign]
+
+    def _read_table(
+        self, sheet: Sheet, layout: Layout, progress: Callable[[float], None], may_be_stacked: bool
+    ) -> list[str]:
+        options, lengths = self.options, [len(item) for item in self.series]
+        times, numbers = Times(sheet.name, options.zone, options.date_order), Numbers(sheet.name, options.decimal)
+        self.blends.begin(sheet.name)
+        while True:
+            reading, is_stacked = _Pass(self, sheet, layout, times, numbers), False
+            for chunk in sheet.chunks(layout.first_line, max(_CHUNK_CELLS // layout.width, 1)):
+                if is_stacked := may_be_stacked and reading.meets_another_table(chunk):
+                    break
+                reading.take(chunk)
+                progress(sheet.share_read())
+            if not is_stacked and times.settle() and numbers.settle():
+                return [f"{sheet.name}: {note}" for note in reading.finish()]
+            self.blends.forget()
+            for item, length in zip(self.series, lengths, strict=True):
+                item.truncate(length)
+            if is_stacked:
+                raise AnotherTableError
 
 
 class _Pass:
-    def __init__(
-        self, sheet: Sheet, layout: Layout, tags: Tags, series: Sequence[Series], options: ReadOptions,
-        times: Times, numbers: Numbers,
-    ) -> None:  # fmt: skip
-        self._sheet, self._layout, self._tags, self._series = sheet, layout, tags, series
+    """One reading of a table from top to bottom."""
+
+    def __init__(self, reader: Reader, sheet: Sheet, layout: Layout, times: Times, numbers: Numbers) -> None:
+        tags, options = reader.tags, reader.options
+        self._sheet, self._layout, self._tags, self._series = sheet, layout, tags, reader.series
         self._options, self._times, self._numbers = options, times, numbers
+        self._choice, self._blends = reader.choice, reader.blends
+        self._previous: Chunk | None = None
         clocks = dict.fromkeys(channel.clock for channel in layout.channels)
         self._clocks = {clock: (ClockText(clock), RepeatedHours(sheet.name, options.repeated_hour)) for clock in clocks}
         self._names: dict[int, str] = {}
@@ -73,10 +108,19 @@ class _Pass:
         exact = {tags.find(channel.name) for channel in layout.channels if tags.is_exact(channel.name)}
         self._channels = [c for c in layout.channels if tags.is_exact(c.name) or tags.find(c.name) not in exact]
         self._remarks = Remarks(layout.ignored + [c.name for c in layout.channels if c not in self._channels])
+        self._values = Values(sheet.name, tags, numbers, options.quality, self._remarks)
         self._check_twins()
 
+    def meets_another_table(self, chunk: Chunk) -> bool:
+        times = chunk.columns_to(self._layout.width)[self._layout.channels[0].clock.at]
+        untimed = (row for row, cell in enumerate(times) if not cell[:1].isdigit())
+        return any(starts_another_table(chunk.row(row)[1], self._tags, self._layout) for row in untimed)
+
     def take(self, chunk: Chunk) -> None:
+        chunk = self._choice.chosen(self._without_cut_row(chunk), self._layout.headings)
         lines, width = chunk.lines, self._layout.width
+        if not lines:
+            return
         columns = chunk.columns_to(width)
         if any(map(any, columns[width:])):
             for line, cells in map(chunk.row, range(len(lines))):
@@ -84,10 +128,7 @@ class _Pass:
                     raise self._error(line, "more cells than the header has; is a decimal comma unquoted?")
         for clock, (text, repeated) in self._clocks.items():
             stated = text.cells(columns)
-            earlier, later = self._times.read(stated, lines, clock.utc)
-            if clock.milliseconds_at is not None:
-                fraction = np.nan_to_num(self._numbers.read(clock, columns[clock.milliseconds_at], lines)) / 1000
-                earlier, later = (np.where(times % 1 == 0, times + fraction, times) for times in (earlier, later))
+            earlier, later = self._read_times(clock, stated, columns, lines)
             channels = [channel for channel in self._channels if channel.clock == clock]
             for row in np.flatnonzero(np.isnan(earlier)).tolist():
                 self._skip(chunk.row(row), stated[row], [columns[channel.at][row] for channel in channels])
@@ -97,13 +138,20 @@ class _Pass:
             stamps = np.column_stack([np.fromiter(lines, np.float64), earlier, later])
             for channel in channels:
                 for column, name, own in self._by_tag(channel, columns, timed):
-                    values = self._values(channel, column, name, columns, own, lines)
-                    self._keep(column, stamps if len(own) == len(lines) else stamps[own], values, repeated)
+                    own_stamps = stamps if len(own) == len(lines) else stamps[own]
+                    if column == _OUTAGE:
+                        values = np.full(len(own), np.nan)
+                    else:
+                        values = self._values.read(channel, column, name, columns, own, lines)
+                        self._watch_labels(column, columns, own, own_stamps, values)
+                    self._keep(column, own_stamps, values, repeated)
 
     def finish(self) -> Remarks:
         if self._lost > max(self._timed // 20, 1) or (self._lost and not self._timed):
             fix = "write it like 2026-03-09 08:15:30"
             raise InputError(f"{self._sheet.name}, {self._first_lost} is no time, and {self._lost} rows are so; {fix}")
+        if not self._names and self._options.where and not self._timed:
+            return self._remarks  # --where chose the rows of other sheets
         if not self._names:
             line_tags, own = ", ".join(item.tag for item in self._tags.instruments), self._remarks.strangers.listed()
             raise NoReadingsError(
@@ -127,6 +175,49 @@ class _Pass:
     def _error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self._sheet.name}, line {line}: {cause}")
 
+    def _without_cut_row(self, chunk: Chunk) -> Chunk:
+        previous, self._previous = self._previous, chunk
+        if chunk.lines[-1] != self._sheet.unended_line:
+            return chunk
+        *above, last = (part.row(row)[1] for part in (previous, chunk) if part for row in range(len(part.lines)))
+        if (tag_at := self._layout.channels[0].tag_at) is not None and tag_at < len(last) - 1:
+            above = [cells for cells in above if cells[tag_at : tag_at + 1] == [last[tag_at]]]
+        if not is_cut_off(last, above[-_ROWS_COMPARED:]):
+            return chunk
+        self._remarks.say(f"line {chunk.lines[-1]} was left out, as the file seems cut off in it, at {last[-1]!r}")
+        return chunk.only(range(len(chunk.lines) - 1))
+
+    def _read_times(
+        self, clock: Clock, stated: Sequence[str], columns: Columns, lines: Sequence[int]
+    ) -> tuple[Floats, Floats]:
+        if clock.seconds_a_step:
+            times = self._start(clock) + clock.seconds_a_step * self._numbers.read(clock, stated, lines)
+            return times.round(6), times.round(6)
+        earlier, later = self._times.read(stated, lines, clock.utc)
+        if clock.milliseconds_at is not None:
+            fraction = np.nan_to_num(self._numbers.read(clock, columns[clock.milliseconds_at], lines)) / 1000
+            earlier, later = (np.where(times % 1 == 0, times + fraction, times) for times in (earlier, later))
+        return earlier, later
+
+    def _start(self, clock: Clock) -> float:
+        """Gives the Unix time from which elapsed times count."""
+        fix, line = "such as --start '2026-03-09 08:15:30'", self._layout.first_line
+        if not (text := self._options.start or start_in(self._layout.header)):
+            cause = f"no readings with a date and time; if {self._layout.headings[clock.at]!r} is elapsed time"
+            raise NoReadingsError(f"{self._sheet.name}: {cause}, give its start, {fix}")
+        if time_kind(text) not in ("moment", "date"):
+            raise InputError(f"--start {text}: give a date and time, {fix}")
+        self._remarks.say(f"its times were read as elapsed since {text}, in units of {clock.seconds_a_step:g} s")
+        return float(self._times.read([text], [line])[0][0])
+
+    def _watch_labels(self, column: int, columns: Columns, rows: list[int], stamps: Floats, values: Floats) -> None:
+        _, earlier, later = stamps.T
+        values = np.where(earlier == later, values, np.nan)  # autumn's repeated hour has two values a time
+        self._blends.add(SHEET, self._sheet.title or self._sheet.name, column, earlier, values)
+        for at in self._layout.labels_at:
+            labels = columns[at] if len(rows) == len(columns[at]) else [columns[at][row] for row in rows]
+            self._blends.add(self._layout.headings[at] or f"column {at + 1}", labels, column, earlier, values)
+
     def _check_twins(self) -> None:
         seen: dict[int | None, str] = {}
         for channel in self._channels:
@@ -146,13 +237,11 @@ class _Pass:
             or (len(self._clocks) > 1 and not time + "".join(values))
         ):
             return
-        if any(map(is_number, values)) and re.search(r"\d|^$", time) and not cells[0].startswith("# "):
+        has_reading = any(map(is_reading, values)) and re.search(r"\d|^$", time)
+        is_shifted = any(time_kind(cell) == "moment" for cell in cells) and any(map(is_number, cells))
+        if (has_reading or (is_shifted and len(self._clocks) == 1)) and not cells[0].startswith("# "):
             self._lost += 1
             self._first_lost = self._first_lost or f"line {line}: {time!r}"
-        elif any(self._tags.find(self._tags.renamed(cell)) is not None for cell in cells if not is_number(cell)):
-            same = [list(map(plain, cells)) == list(map(plain, above)) for above in self._layout.header]
-            if self._channels[0].tag_at is None and not any(same):
-                raise self._error(line, "another table starts here, with other columns; save each as a file of its own")
         self._remarks.skipped_row(line, time or next(filter(None, cells)))
 
     def _by_tag(self, channel: Channel, columns: Columns, rows: list[int]) -> Iterable[tuple[int, str, list[int]]]:
@@ -188,65 +277,6 @@ class _Pass:
         elif channel.tag_at is None and not any(plain(tag) in plain("".join(row)) for row in self._layout.header):
             self._remarks.say(f"its values were read as {tag}")
         return column
-
-    def _values(
-        self, channel: Channel, column: int, name: str, columns: Columns, rows: list[int], lines: Sequence[int]
-    ) -> Floats:
-        if column == _OUTAGE:
-            return np.full(len(rows), np.nan)
-
-        def pick(at: int) -> Sequence[str]:
-            return columns[at] if len(rows) == len(lines) else [columns[at][row] for row in rows]
-
-        cells, own_lines = pick(channel.at), lines if len(rows) == len(lines) else [lines[row] for row in rows]
-        values = self._numbers.read(column, cells, own_lines)
-        values[np.isin(values, _NO_DATA) | (np.abs(values) > _LARGEST_READING)] = np.nan
-        missing = np.flatnonzero(np.isnan(values)).tolist()
-        stated = self._tags.unit_in(name) or channel.unit
-        if channel.unit_at is None:
-            values = self._to_si(column, stated, values)
-        else:
-            units = np.array(pick(channel.unit_at))
-            for unit in np.unique(units).tolist():
-                values[units == unit] = self._to_si(column, unit or stated, values[units == unit])
-        if 2 * np.sum(1000 * values > _IMPOSSIBLE[self._tags.instruments[column].quantity]) > len(rows) - len(missing):
-            self._numbers.cannot_be_thousands.add(column)
-        if (instrument := self._tags.instruments[column]).is_signal:
-            values[missing] = [signal_of(instrument, cells[row]) for row in missing]
-            missing = np.flatnonzero(np.isnan(values)).tolist()
-        for row in missing:
-            if cells[row]:
-                self._remarks.text.add(cells[row])
-            elif channel.tag_at is None:
-                values[row] = BLANK
-        if channel.quality_at is not None:
-            codes = pick(channel.quality_at)
-            for code, count in Counter(codes).items():
-                if (good := is_good(code, self._options.quality or channel.scheme)) is None:
-                    fix = "give --quality opcua, opcda, aveva, ignition, boolean or ignore"
-                    raise self._error(
-                        own_lines[codes.index(code)], f"quality {code} differs in meaning by system; {fix}"
-                    )
-                if not good:
-                    values[[cell == code for cell in codes]] = np.nan
-                    self._remarks.bad_quality.add(code, count)
-        return values
-
-    def _to_si(self, column: int, stated: str, values: Floats) -> Floats:
-        instrument, unit = self._tags.instruments[column], unit_named(stated)
-        if instrument.is_signal and (own := UNITS[instrument.quantity].get(stated.casefold())):
-            return values * own.scale
-        if unit and unit[0] == instrument.quantity and unit[1] != instrument.unit:
-            self._remarks.converted[stated].add(instrument.tag)
-            return values * unit[2].scale + unit[2].shift
-        if is_unit(stated) and not (unit and unit[1] == instrument.unit):
-            raise InputError(
-                f"{self._sheet.name}: {instrument.tag} is in {stated} here, which cannot be turned into "
-                f"{instrument.unit}; correct the unit in the file or the instrument's kind, or export it anew"
-            )
-        if stated and not unit:
-            self._remarks.say(f"the unit {stated!r} is unknown; {instrument.tag} was read in {instrument.unit}")
-        return instrument.to_si(values)
 
     def _keep(self, column: int, stamps: Floats, values: Floats, repeated: RepeatedHours) -> None:
         lines, earlier, later = stamps.T

@@ -47,6 +47,9 @@ class Series:
     def truncate(self, length: int) -> None:
         self._length = length
 
+    def keep(self, start: int, stop: int) -> None:
+        self._rewrite(self.blocks(start, stop))
+
     def rows(self, start: int, stop: int) -> Floats:
         self._file.seek(start * _PAIR_BYTES)
         return np.frombuffer(self._file.read(max(min(stop, len(self)) - start, 0) * _PAIR_BYTES)).reshape(-1, 2)

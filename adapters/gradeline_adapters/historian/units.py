@@ -1,65 +1,65 @@
-"""Units as exports spell them."""
+"""The units that an export states for its readings: in headings, in rows of their own, or in the cells."""
 
 import re
-import unicodedata
+from collections.abc import Sequence
 
-from gradeline_models.units import ATMOSPHERE_PA, GRAVITY, HOUR_S, MEASURED, UNITS, Quantity, Unit
+from gradeline_adapters.historian.headings import AVERAGE, VALUE
+from gradeline_adapters.tabular.names import plain
+from gradeline_adapters.tabular.numbers import is_number, number_and_unit
+from gradeline_models.units import NamedUnit, unit_named
 
-_OTHER_SPELLINGS = {
-    "Pa": "па",
-    "kPa": "кпа",
-    "MPa": "n/mm2 мпа",
-    "bar": "бар",
-    "atm": "атм",
-    "kgf/cm2": "kg/cm2 кгс/см2 кг/см2",
-    "m3/h": "m3/hr m3h cmh м3/ч м3/час м3/год",
-    "m3/s": "м3/с",
-    "m3/d": "m3/day м3/сут",
-    "l/s": "л/с",
-    "l/min": "lpm л/мин",
-    "bbl/h": "bph bbl/hr",
-    "bbl/d": "bpd bbl/day",
-    "gpm": "usgpm gal/min",
-    "degC": "°c °с c",
-    "degF": "°f f",
-    "kg/m3": "кг/м3",
-    "g/cm3": "g/ml kg/l t/m3 г/см3 т/м3",
-}
-_ONLY_IN_FILES: dict[str, tuple[Quantity, Unit]] = {
-    "hPa": ("pressure", Unit(100.0)),
-    "mH2O": ("pressure", Unit(1000 * GRAVITY)),
-    "mbar": ("pressure", Unit(100.0)),
-    "l/h": ("flow", Unit(1e-3 / HOUR_S)),
-    "m3/min": ("flow", Unit(1 / 60)),
-}
-_GAUGE_OR_ABSOLUTE = re.compile(r"(.+?)[-,_]?(?:g|gauge|ü|изб|(a|abs|absolute|абс))\.?")
-_UNUSABLE_UNITS = re.compile(r"(t|kg|lb|т|кг)/(h|hr|s|d|ч|сут)|%|ma|°?api|m3|bbl")
+# In a heading, a length or a signal's unit such as "state" is more often part of a name, as in FT_IN.
+_OF_READINGS = ("pressure", "flow", "mass flow", "volume", "mass", "temperature", "density", "current", "share")
+_DESCRIPTIVE = re.compile(
+    rf"{VALUE}|{AVERAGE}|smp|sampled?|inst\w*|interpolated|raw|actual|measured|km|mp|inlet|outlet|suction|discharge"
+    r"|upstream|downstream|station|pump|valve|pressure|flow|temperature|density|coriolis|ultrasonic|turbine"
+    r"|(давлен|тиск|расход|витрат|температур|плотност|густин|вход|выход|вхід|вихід)\w*"
+)
+_NO_UNIT = ("na", "none", "null", "nounit", "unitless")
+_RATE = re.compile(r"\w\s*/\s*[^\W\d]|\bper\b", re.IGNORECASE)
 
 
-def _unit_key(text: str) -> str:
-    return re.sub(r"[\s^()\[\]]", "", unicodedata.normalize("NFKC", text.replace("º", "°")).casefold())
-
-
-_UNITS: dict[str, tuple[Quantity, str, Unit]] = {
-    _unit_key(name): (quantity, name, unit) for name, (quantity, unit) in _ONLY_IN_FILES.items()
-} | {
-    _unit_key(spelling): (quantity, name, unit)
-    for quantity in MEASURED  # in a heading, a signal's unit such as "state" is more often part of a name
-    for name, unit in UNITS[quantity].items()
-    for spelling in (name, *_OTHER_SPELLINGS.get(name, "").split())
-}
-
-
-def unit_named(text: str) -> tuple[Quantity, str, Unit] | None:
-    """What it measures, our spelling, and its size."""
-    if (key := _unit_key(text)) in _UNITS or not (match := _GAUGE_OR_ABSOLUTE.fullmatch(key)):
-        return _UNITS.get(key)
-    found = _UNITS.get(match[1])
-    if not found or found[0] != "pressure":
-        return None
-    return ("pressure", f"{found[1]}a", Unit(found[2].scale, -ATMOSPHERE_PA)) if match[2] else found
+def reading_unit(text: str) -> NamedUnit | None:
+    """Gives the unit that a text names, if an instrument could report in it."""
+    unit = unit_named(text)
+    return unit if unit and unit.dimension in _OF_READINGS else None
 
 
 def is_unit(text: str) -> bool:
-    """Also of those that no instrument here can have, such as t/h."""
-    return bool(unit_named(text) or _UNUSABLE_UNITS.fullmatch(_unit_key(text)))
+    return reading_unit(text) is not None
+
+
+def is_row_of_units(cells: Sequence[str]) -> bool:
+    """Whether so many of its cells are units that the others must be too. A title may hold a C or a T by chance."""
+    units = [cell for cell in cells if is_unit(cell)]
+    return any(len(unit) > 1 for unit in units) and 3 * len(units) >= sum(map(bool, cells))
+
+
+def looks_like_a_rate(text: str) -> bool:
+    """Whether it is written like a unit such as tons/h, known or not."""
+    return bool(_RATE.search(text)) and plain(text) not in _NO_UNIT
+
+
+def unit_in_remark(remark: str) -> str:
+    """Gives the unit, known or not, in the brackets after a tag. Empty if they only describe the reading.
+
+    >>> [unit_in_remark(text) for text in ("inlet pressure, bar", "Inlet flow", "flow in tons/h", "MSCFD")]
+    ['bar', '', 'flow in tons/h', 'MSCFD']
+    """
+    parts = [part for part in re.split(r"\s*[,;]\s*", remark) if not _describes(part)]
+    return ", ".join(parts)
+
+
+def _describes(text: str) -> bool:
+    words = re.findall(r"[^\W_]+", text.casefold())
+    if is_unit(text) or looks_like_a_rate(text) or any(len(word) > 2 and is_unit(word) for word in words):
+        return False
+    return plain(text) in _NO_UNIT or all(map(str.isdecimal, words)) or any(map(_DESCRIPTIVE.fullmatch, words))
+
+
+def is_reading(cell: str) -> bool:
+    """Whether it is a number, perhaps with its unit."""
+    if is_number(cell):
+        return True
+    parts = number_and_unit(cell)
+    return parts is not None and (unit_named(parts[1]) is not None or looks_like_a_rate(parts[1]))

@@ -20,6 +20,11 @@ class Chunk(NamedTuple):
     def row(self, index: int) -> Row:
         return self.lines[index], [cells[index] for cells in self.columns[: self.widths[index]]]
 
+    def only(self, rows: Sequence[int]) -> "Chunk":
+        """Gives the chunk of just these rows."""
+        columns = [[cells[row] for row in rows] for cells in self.columns]
+        return Chunk([self.lines[row] for row in rows], [self.widths[row] for row in rows], columns)
+
     def columns_to(self, width: int) -> Columns:
         """Gives at least this many columns, by adding empty ones."""
         return [*self.columns, *[("",) * len(self.lines)] * (width - len(self.columns))]

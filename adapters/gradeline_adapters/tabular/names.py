@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|,([^,]*))", re.DOTALL)
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|,(?![^(\[]*[)\]])([^,]*))", re.DOTALL)
 
 
 def plain(name: str) -> str:

@@ -16,6 +16,7 @@ from gradeline_models.errors import InputError
 _GROUP_DIGITS = 3
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _UNGROUPED = re.compile(r"[-+]?(?:\d+|\d*([.,])\d+|\d+[.,])(?:[eE][-+]?\d+)?")
+_NUMBER_AND_TEXT = re.compile(r"([-+−]?[\d.,'’\s]*\d(?:[eE][-+]?\d+)?)\s*((?:[^\W\d]|[%°℃℉º]).{0,24})")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([ '’.,])(?:\d{2,3}\2)*\d{3})(?:(?!\2)([.,])(\d*))?")
 
 
@@ -34,6 +35,12 @@ def _parse(cell: str) -> tuple[float, str | None]:
 
 def is_number(cell: str) -> bool:
     return math.isfinite(_parse(cell)[0])
+
+
+def number_and_unit(cell: str) -> tuple[str, str] | None:
+    """Splits a cell such as `38.7 bar`. What follows the number may be no unit that we know."""
+    match = None if is_number(cell) else _NUMBER_AND_TEXT.fullmatch(cell)
+    return (match[1], match[2]) if match and is_number(match[1]) else None
 
 
 class Numbers:

@@ -22,7 +22,7 @@ EPOCH = datetime(1970, 1, 1)
 _EXCEL_DAYS_TO_EPOCH = 25_569
 _LAST_SURE_S = (datetime(2199, 12, 31) - EPOCH).total_seconds()  # still before 2200 in every zone
 _LONGEST_DATE = len("2026-03-09")
-_CLOCK = re.compile(r"(?<![\d+])(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,:](\d+))?)?(?!\d)(?:\s*([ap])\.?\s?m\b\.?)?", re.I)
+_CLOCK = re.compile(r"(?<![\d+])(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,:;](\d+))?)?(?!\d)(?:\s*([ap])\.?\s?m\b\.?)?", re.I)
 _CLOCK_WITHOUT_COLONS = re.compile(r"(?<=\d)[-_ T](\d\d|\d(?=\.))([-.]?)(\d\d)\2(\d\d)(?=$|[.,]\d+$|Z|[-+]\d{4})")
 _SMALL_NUMBER = re.compile(r"[-+]?\d{1,4}(?:[.,]\d+)?")  # as most readings are, and no way of counting time
 _COMPACT_DATE = re.compile(r"(19\d\d|20\d\d)()(\d\d)(\d\d)")

@@ -8,7 +8,7 @@ import typer
 
 from gradeline.commands import _reading
 from gradeline_models.errors import InputError
-from gradeline_models.units import HOUR_S, MEASURED, UNITS, Quantity
+from gradeline_models.units import HOUR_S, MEASURED, UNITS, unit_named
 
 if TYPE_CHECKING:
     from gradeline_adapters.tag_guesses import DraftInstrument
@@ -32,7 +32,8 @@ def command(
 
     from gradeline_adapters.historian.preview import preview
     from gradeline_adapters.line_draft import Draft, draft_text, stations_of, valves_of
-    from gradeline_adapters.line_file import read_profile
+    from gradeline_adapters.line_file import refuse_impossible
+    from gradeline_adapters.profiles import ProfileFile, read_profile
     from gradeline_adapters.tag_guesses import guess_instruments
     from gradeline_adapters.text_files import validated
     from gradeline_models.line import Line
@@ -50,7 +51,7 @@ def command(
         "--viscosity": ("Viscosity at 20 °C, cSt", viscosity),
     }
     length_km, diameter_mm, wall_mm, density, viscosity = _answers(questions)
-    points = read_profile(profile) if profile else {"km": [0.0, length_km], "elevation_m": [0.0, 0.0]}
+    points = read_profile(ProfileFile(file=profile)) if profile else {"km": [0.0, length_km], "elevation_m": [0.0, 0.0]}
     start_km, end_km = points["km"][0], points["km"][-1]
     instruments = guess_instruments(tags, start_km, end_km)
     _complete_units(instruments, unit or [])
@@ -66,7 +67,8 @@ def command(
     fluid_and_pipe = density, viscosity, diameter_mm, wall_mm
     draft = Draft(out.stem, flow_m3h, *fluid_and_pipe, start_km, end_km, beside, scan_s, instruments)
     text = draft_text(draft)
-    validated(Line, tomllib.loads(text) | {"profile": points, "instrument": [], "station": [], "valve": []}, out)
+    known_keys = tomllib.loads(text) | {"profile": points, "instrument": [], "station": [], "valve": []}
+    refuse_impossible(validated(Line, known_keys, out), out)
     try:
         out.write_text(text, "utf-8")
     except OSError as error:
@@ -103,19 +105,17 @@ def _number(answer: str) -> float:
 
 
 def _complete_units(instruments: "list[DraftInstrument]", given: list[str]) -> None:
-    from gradeline_adapters.historian.units import unit_named
-
-    units: dict[Quantity, str] = {}
+    units: dict[str, str] = {}
     for text in given:
-        if not (found := unit_named(text)) or found[1] not in UNITS[found[0]]:
+        if not (found := unit_named(text)) or not any(found.name in UNITS[kind] for kind in MEASURED):
             raise InputError(f"--unit {text}: use {', '.join(name for kind in MEASURED for name in UNITS[kind])}")
-        units[found[0]] = found[1]
+        units[found.dimension] = found.name
     for item in instruments:
         if (quantity := item.measures) and not item.unit:
             while quantity not in units and sys.stdin.isatty():
                 found = unit_named(typer.prompt(f"Unit of {quantity} ({', '.join(UNITS[quantity])})"))
-                if found and found[1] in UNITS[quantity]:
-                    units[quantity] = found[1]
+                if found and found.name in UNITS[quantity]:
+                    units[quantity] = found.name
             item.unit = units.get(quantity)
 
 

@@ -22,7 +22,7 @@ _INJECT = "Lay a simulated leak over the recording, in % of the nominal flow, su
 
 def command(
     line: Annotated[Path, typer.Argument(help="The line file.")],
-    data: Annotated[list[Path], typer.Argument(help="Historian exports: CSV, gzip or xlsx.")],
+    data: Annotated[list[Path], typer.Argument(help="Historian exports: CSV, Excel or Parquet, also in gzip or zip.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the alarms, and over and short, as JSON.")] = False,
     report: Annotated[Path | None, typer.Option(help="Write a printable report to this HTML file.")] = None,
     inject: Annotated[list[str] | None, typer.Option(help=_INJECT, metavar="PERCENT@KM")] = None,
@@ -35,6 +35,8 @@ def command(
     quality: _reading.Quality = None,
     fill: _reading.Fill = None,
     rename: _reading.Rename = None,
+    where: _reading.Where = None,
+    start: _reading.Start = None,
 ) -> None:
     """Run recordings through the detector and list the alarms."""
     from gradeline.replay import replay
@@ -43,7 +45,8 @@ def command(
     from gradeline_adapters.tabular.times import zone_named
 
     zone = zone_named(timezone) if timezone else None
-    options = ReadOptions(zone, encoding, decimal, date_order, quality, repeated_hour, fill, _reading.renames(rename))
+    renames, choices = _reading.renames(rename), _reading.choices(where)
+    options = ReadOptions(zone, encoding, decimal, date_order, quality, repeated_hour, fill, renames, start, choices)
     described = load_line(line)
     leaks = [_leak(text, described) for text in inject or ()]
     if inject_at and not leaks:

@@ -78,6 +78,9 @@ KEPWARE = {"id": "Line4.RTU2.PT101", "v": "52.31", "t": 1773044130012}
         ("opcua-pubsub", {"MessageType": "ua-metadata", "MetaData": {"Name": "PT101"}}, []),
         ("opcua-pubsub", {"MessageType": "ua-data", "Messages": [{"MessageType": "ua-keepalive"}]}, []),
         ("opcua-pubsub", [{"NodeId": "nsu=urn:site:line4;s=PT101", "Value": VALUE}], GOOD),
+        ("opcua-pubsub", {"NodeId": "http://site.example/line4/#s=PT101", "Value": VALUE}, GOOD),
+        ("opcua-pubsub", {"NodeId": "urn:site#s=RTU%202%2FPT101", "Value": VALUE}, GOOD),
+        ("telegraf", telegraf("The value has been overridden. StatusGoodLocalOverride (0x960000)", T), BAD),
         ("opcua-pubsub", {"body": {"NodeId": "i=7", "DisplayName": "PT101", "Value": VALUE}}, GOOD),
         ("ignition", {"name": "PT101", "value": 52.31, "timestamp": 1773044130012, "qualityCode": 192}, GOOD),
         ("ignition", {"value": 52.31, "timestamp": 1773044130012, "qualityCode": -2147483132}, BAD),
@@ -91,6 +94,7 @@ def test_presets(form, content, expected):
     ("scheme", "good", "not_good"),
     [
         ("opcua", [0, 0xC0, 0x002F0000, "GoodOverload", {}], [0x40000000, 0x80000000, -1, "Uncertain", None]),
+        ("opcua", [], [0x00960000, 0x00960400, 216, "GoodLocalOverride", {"Symbol": "Good_LocalOverride"}]),
         ("opcda", [192, "192", 255, 0x01C0], [0, 64, 127, 216, -64, 192.5]),
         ("aveva", [0, 133], [1, 16, 192]),
         ("sparkplug", [192], [0, 500, 193, -2147483132]),
@@ -169,6 +173,8 @@ def test_any_json_gives_finite_samples_or_a_counted_refusal(content):
     [
         ({"kind": "mqtt", "mapping": {"quality": "q"}}, "needs a quality_scheme"),
         ({"kind": "mqtt", "mapping": {}, "format": "kepware"}, "not both"),
+        ({"kind": "mqtt", "format": "telegraf", "timestamp": "server"}, "only one time"),
+        ({"kind": "mqtt", "names": {"A": "A{writer=1}"}, "merge_publishers": True}, "ignores labels"),
         ({"kind": "mqtt", "host": "mqtt://broker"}, "bare host"),
         ({"kind": "mqtt", "topic": "a/#/b"}, "pattern"),
         ({"kind": "mqtt", "username": "u", "password": "written here"}, "not written here"),

@@ -1,18 +1,20 @@
 import asyncio
 import itertools
+import logging
 import time
 import uuid
 
 import numpy as np
 import pytest
 from asyncua import ua
+from asyncua.common.callback import CallbackType
 
 from gradeline_adapters.held import HeldValues
 from gradeline_adapters.opcua import backfill
 from gradeline_adapters.opcua.settings import Address
 from gradeline_adapters.samples import Sample
 from gradeline_models.frames import Aligner
-from tests.support.plant import URI, Plant, cable, reading, until
+from tests.support.plant import URI, Plant, cable, moment, reading, until
 
 Ids, Kind = ua.ObjectIds, ua.VariantType
 QUICK = {"kind": "opcua", "namespace": URI, "publishing_s": 0.05}
@@ -32,7 +34,7 @@ def served(run):
 
 
 plant = pytest.fixture(scope="module", name="plant")(served)
-standby = pytest.fixture(name="standby")(served)
+standby = pytest.fixture(scope="module", name="standby")(served)
 
 
 def test_statuses_and_missing_or_stuck_times(run, plant):
@@ -52,6 +54,48 @@ def test_statuses_and_missing_or_stuck_times(run, plant):
             assert health.rejected == {"overflow": 1, "no_source_time": 3}
             assert abs(await until(lambda: health.gauges.get("clock_skew_seconds"))) < 30
         assert taken.now("S") is None
+
+    run(scenario())
+
+
+def test_a_forced_value_is_no_reading_and_one_with_both_times_stuck_moves_on(run, plant):
+    async def scenario():
+        node, start = await plant.add("stuck", 1), time.time()
+        async with reading(["stuck"], url=plant.url, **QUICK) as (_, taken):
+            for value, status in [(2, 0), (3, 0), (4, ua.StatusCodes.GoodLocalOverride), (2, 0)]:
+                fixed = {"SourceTimestamp": moment(start), "ServerTimestamp": moment(start)}
+                await plant.server.write_attribute_value(
+                    node.nodeid, ua.DataValue(float(value), ua.StatusCode(status), **fixed)
+                )
+            await until(lambda: len(taken) == 5)
+            assert taken.values("stuck") == [1, 2, 3, None, 2] and all(np.diff([sample.time for sample in taken]) > 0)
+
+    run(scenario())
+
+
+def test_a_source_chooses_whose_clock_dates_its_samples(run, plant):
+    async def scenario():
+        node, start = await plant.add("dated", 1), round(time.time())
+        async with (
+            reading(["dated"], url=plant.url, timestamp="server", **QUICK) as (_, by_server),
+            reading(["dated"], url=plant.url, timestamp="arrival", **QUICK) as (_, by_arrival),
+        ):
+            times = {"SourceTimestamp": moment(start - 3600), "ServerTimestamp": moment(start + 600)}
+            await plant.server.write_attribute_value(node.nodeid, ua.DataValue(2.0, **times))
+            await until(lambda: by_server.now("dated") == by_arrival.now("dated") == 2)
+            assert by_server[-1].time == start + 600 and start - 1 < by_arrival[-1].time <= time.time()
+
+    run(scenario())
+
+
+def test_a_bad_tag_is_subscribed_to_anew(run, plant):
+    async def scenario():
+        node = await plant.add("mended", 1)
+        await plant.set("mended", 1, time.time(), ua.StatusCodes.BadNoCommunication)
+        async with reading(["mended"], url=plant.url, heartbeat_s=0.1, **QUICK) as (_, taken):
+            plant.server.iserver.aspace[node.nodeid].attributes[ua.AttributeIds.Value].datachange_callbacks.clear()
+            await plant.set("mended", 2, time.time())
+            await until(lambda: taken.now("mended") == 2)
 
     run(scenario())
 
@@ -98,8 +142,10 @@ def test_a_change_that_the_subscription_missed_is_found_by_reading(run, plant):
 def test_absent_nodes_and_namespaces_are_named_and_asked_for_again(run, plant):
     async def scenario():
         odd = {"guid": uuid.UUID(int=7), "quoted": '"DB1";x=1', "number": 4711}
-        nodes = {tag: str(Address("urn:late;1", identifier)) for tag, identifier in odd.items()} | {"here": "here"}
-        await plant.add("here", 1)
+        nodes = {tag: str(Address("urn:late;1", identifier)) for tag, identifier in odd.items()} | {
+            "here": f"{URI}#s=he%20re"
+        }
+        await plant.add("he re", 1)
         async with reading([*nodes, "elsewhere"], url=plant.url, nodes=nodes, heartbeat_s=0.4, **QUICK) as (
             health,
             taken,
@@ -216,6 +262,73 @@ def test_a_pair_is_left_by_state_and_chosen_by_service_level(run, plant, standby
             await plant.set_standard(Ids.Server_ServerStatus_State, ua.ServerState.Suspended, Kind.Int32)
             await until(lambda: taken.now("paired") == 2)
             await plant.set_standard(Ids.Server_ServerStatus_State, ua.ServerState.Running, Kind.Int32)
+
+    run(scenario())
+
+
+def test_a_dead_standby_is_named_and_a_failover_logged(run, plant, standby, caplog):
+    caplog.set_level(logging.INFO, "gradeline_adapters")
+
+    async def scenario():
+        await plant.add("watched", 1)
+        await standby.add("watched", 2)
+        async with cable(plant.port) as first, cable(standby.port) as second:
+            url, other = (f"opc.tcp://127.0.0.1:{link.port}" for link in (first, second))
+            second.cut()
+            async with reading(["watched"], url=url, standby={"url": other}, heartbeat_s=0.2, **QUICK) as (
+                health,
+                taken,
+            ):
+                await until(lambda: f"the standby server {other} could not take over" in health.problem)
+                assert health.connected and health.gauges["standby_up"] == 0
+                second.state = "whole"
+                await until(lambda: not health.problem and health.gauges["standby_up"] == 1)
+                first.cut()
+                await until(lambda: taken.now("watched") == 2 and f"standby server {url}" in health.problem)
+                assert health.rejected["failover"] == 1
+        for text in (f"{url}: connected", f"{url}: recovered", f"{url}: connection lost", f"{other} has taken over"):
+            assert caplog.text.count(text) == 1
+
+    run(scenario())
+
+
+def test_a_server_whose_tags_are_bad_is_left_whatever_its_service_level(run, plant, standby):
+    async def scenario():
+        for tag in (tags := ["one", "two", "three"]):
+            await plant.add(tag, 1)
+            await standby.add(tag, 2)
+        await standby.set_standard(Ids.Server_ServiceLevel, 100, Kind.Byte)
+        keys = {"url": plant.url, "standby": {"url": standby.url}, "heartbeat_s": 0.2, **QUICK}
+        async with reading(tags, **keys) as (health, taken):
+            for tag in tags[:2]:
+                await plant.set(tag, 1, time.time(), ua.StatusCodes.BadNoCommunication)
+            await until(lambda: taken.values("one").count(2) > 4)  # restated over several visits to the first
+            assert health.rejected["failover"] == 1
+        await standby.set_standard(Ids.Server_ServiceLevel, 255, Kind.Byte)
+
+    run(scenario())
+
+
+def test_a_read_that_blocks_the_server_is_traced_to_its_tag(run, plant):
+    """This server answers one call at a time, so the session cannot outlast such a read."""
+    slow_reads = []
+
+    async def hang(event, _dispatcher):
+        asked = {item.NodeId.Identifier for item in event.request_params.NodesToRead if item.AttributeId == 13}
+        if "offline" in asked or "faulty" in asked:
+            slow_reads.append(asked)
+            await asyncio.sleep(1.5)
+
+    async def scenario():
+        for tag in (tags := ["offline", "faulty", "sound"]):
+            await plant.add(tag, 1)
+        await plant.set("faulty", 1, time.time(), ua.StatusCodes.BadNoCommunication)
+        plant.server.subscribe_server_callback(CallbackType.PreRead, hang)
+        async with reading(tags, url=plant.url, heartbeat_s=0.3, timeout_s=1, **QUICK) as (health, taken):
+            await until(lambda: "does not answer reads of offline;" in health.problem and taken.now("offline") is None)
+            plant.server.unsubscribe_server_callback(CallbackType.PreRead, hang)
+            assert slow_reads[-1] == {"offline"} and "faulty" not in set.union(*slow_reads)
+            await until(lambda: taken.now("offline") == taken.now("sound") == 1 and not health.problem)
 
     run(scenario())
 

@@ -4,14 +4,20 @@ import asyncio
 import base64
 import json
 import shutil
+import ssl
 import subprocess
 import time
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric import rsa
 from typer.testing import CliRunner
 
 from gradeline.cli import build_app
+from gradeline_adapters.opcua.certificates import self_signed
+from tests.support.certificates import key_text, with_explicit_false
 from tests.support.plant import URI, broker, mqtt_client, publish, reading, until, unused_port
 from tests.support.servers import process
 
@@ -65,6 +71,32 @@ def test_sparkplug_from_rebirth_to_death(tmp_path):
     assert (metric["name"], metric["type"], metric["value"]) == ("Node Control/Rebirth", "Boolean", True)
 
 
+def test_the_quality_of_a_sparkplug_template_holds_for_its_members(tmp_path):
+    def template(name, metrics, quality=None):
+        properties = {} if quality is None else {"properties": {"Quality": {"type": "Int32", "value": quality}}}
+        content = {"isDefinition": False, "templateRef": "Type", "metrics": metrics}
+        return {"name": name, "type": "Template", "value": content, **properties}
+
+    a, b, c = ({"name": tag, "type": "Double", "value": 1} for tag in "ABC")
+    states = [
+        [template("Pump", [a, template("Motor", [b])], 192), c],
+        [template("Pump", [a], 500)],
+        [template("Pump", [a])],
+    ]
+    now, port = round(time.time() * 1000), unused_port()
+    payloads = codec(*({"timestamp": now + n, "seq": n, "metrics": metrics} for n, metrics in enumerate(states)))
+
+    async def run():
+        async with reading(list("ABC"), kind="sparkplug", port=port) as (_, taken):
+            publish(port, *zip([f"spBv1.0/G/{kind}/N" for kind in ("NBIRTH", "NDATA", "NDATA")], payloads, strict=True))
+            await until(lambda: len(taken.of("A")) == 3)
+            assert [taken.values(tag) for tag in "ABC"] == [[1, None, 1], [1, None], [1]]
+            assert taken.of("B")[-1].raw_quality == 500
+
+    with broker(tmp_path, port):
+        asyncio.run(run())
+
+
 def test_node_opcua_from_first_contact_to_back_fill(tmp_path, monkeypatch, caplog):
     port, tags = unused_port(), [f"PT{number}" for number in range(30)]
     url = f"opc.tcp://127.0.0.1:{port}"
@@ -106,15 +138,28 @@ def test_node_opcua_from_first_contact_to_back_fill(tmp_path, monkeypatch, caplo
             filled = {sample.time - start: sample.value for sample in taken.of("PT0") if sample.time > start}
             assert list(filled.items()) == [(second, 50 + second) for second in range(1, 10)]
             assert health.rejected == {"gap": 29}
+        async with reading(tags[1:4], heartbeat_s=0.2, timeout_s=1, **keys) as (health, taken):
+            tell("hang", "PT2")
+            await until(lambda: "does not answer reads of PT2;" in health.problem and taken.now("PT2") is None)
+            assert set(taken.values("PT1")) == {1} and len(taken.of("PT3")) > 2 and not health.rejected
+            tell("mend")
+            await until(lambda: taken.now("PT2") == 2 and not health.problem)
 
     def gradeline(*arguments):
         result = CliRunner().invoke(build_app("browse"), ["browse", *arguments], catch_exceptions=False)
         return result.stdout
 
+    key = rsa.generate_private_key(65537, 2048)
+    issued = with_explicit_false(self_signed(key, "urn:test:server"), key)
+    (tmp_path / "issued.pem").write_text(ssl.DER_cert_to_PEM_cert(issued))
+    (tmp_path / "issued.key").write_bytes(key_text(key))
+    with pytest.raises(ValueError, match="EncodedDefault"):
+        x509.load_der_x509_certificate(issued)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with process("node", PEERS / "opcua_server.js", port, tmp_path, len(tags), **pipes) as server:
         answered()
-        assert "Basic256Sha256 SignAndEncrypt" in gradeline(url, "--save-certificate", "server.der")
+        saving = gradeline(url, "--save-certificate", "server.der")
+        assert "Basic256Sha256 SignAndEncrypt" in saving and sha256(issued).hexdigest() in saving
         asyncio.run(run())
         table = ", ".join(f"{key} = '{name}'" for key, name in security.items())
         login = "username = 'leaks'\npassword = {env = 'RIGHT'}"

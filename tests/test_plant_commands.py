@@ -1,6 +1,7 @@
 import asyncio
 import json
 import re
+import threading
 import time
 
 import numpy as np
@@ -10,12 +11,13 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from typer.testing import CliRunner
 
 from gradeline.cli import build_app
+from gradeline.commands import check
 from gradeline.settings import load_settings
 from gradeline_adapters.opcua.certificates import self_signed
 from gradeline_adapters.publishers import NAMESPACE, opcua_publisher
 from gradeline_models.errors import InputError
 from gradeline_models.plausibility import Review, review
-from tests.support.plant import URI, Plant, broker, publish, unused_port
+from tests.support.plant import URI, Plant, broker, mqtt_client, publish, unused_port
 from tests.support.recordings import record
 
 
@@ -49,7 +51,9 @@ def test_a_reading_in_the_wrong_unit_is_doubted(crude, readings):
     assert review(crude, readings | in_bar).doubts
 
 
-def test_check_and_browse_an_opcua_server(crude, examples, frame, tmp_path):
+def test_check_and_browse_an_opcua_server(crude, examples, frame, tmp_path, monkeypatch):
+    monkeypatch.setattr(check, "_CHANGE_WAIT_S", 0)
+    monkeypatch.setattr(check, "_CHANGE_WAIT_SCANS", 0)
     url = f"opc.tcp://127.0.0.1:{unused_port()}"
     file = service_file(tmp_path, examples, f"kind = 'opcua'\nurl = '{url}'\nnamespace = '{NAMESPACE}'")
 
@@ -63,6 +67,7 @@ def test_check_and_browse_an_opcua_server(crude, examples, frame, tmp_path):
 
     sound, listing, faulty = asyncio.run(run())
     assert sound.exit_code == 0 and sound.stdout.count("3.0 h  ok") == len(crude.tags)
+    assert "clocks were not compared" in sound.stdout
     assert "1 found" in listing.stdout and f"nsu={NAMESPACE};s={crude.tags[0]} " in listing.stdout
     assert faulty.exit_code == 1 and faulty.stdout.count("no good value (quality 0x808c0000)") == 1
     absent = gradeline("check", file, "--sources", "--wait", 0.5)
@@ -91,6 +96,32 @@ def test_check_and_browse_a_broker(crude, examples, readings, tmp_path):
     assert {item["path"] for item in names} == {item["tag"] for item in items.values()}
 
 
+@pytest.mark.parametrize(
+    ("ahead_s", "verdict"),
+    [
+        (0, "ok"),
+        (-4, "its clock is 4 s behind the rest of the line and 4 s behind ours, corrected if it is steady"),
+        (3600, "its clock is 3600 s ahead of the rest of the line and 3600 s ahead of ours, too much to correct"),
+    ],
+)
+def test_check_compares_the_sites_clocks(examples, readings, tmp_path, ahead_s, verdict):
+    port, outlet, done = unused_port(), ("PT-060", "FT-OUT"), threading.Event()
+
+    def scan():
+        while not done.wait(0.05):
+            now = time.time()
+            items = [{"tag": tag, "value": v, "time": now + ahead_s * (tag in outlet)} for tag, v in readings.items()]
+            client.publish("gradeline/all", json.dumps(items))
+
+    with broker(tmp_path, port), mqtt_client(port) as client:
+        threading.Thread(target=scan, daemon=True).start()
+        checked = gradeline("check", service_file(tmp_path, examples, f"kind = 'mqtt'\nport = {port}"), "--sources")
+        done.set()
+    rows = {row.split()[0]: row.rstrip() for row in checked.stdout.splitlines() if row}
+    assert checked.exit_code == bool(ahead_s) and "+0.0 s" in rows["PT-000"] and rows["PT-000"].endswith("ok")
+    assert all(f"{ahead_s:+.1f} s" in rows[tag] and rows[tag].endswith(verdict) for tag in outlet)
+
+
 def test_the_manuals_sources_are_valid(examples, tmp_path, monkeypatch):
     certificate = self_signed(rsa.generate_private_key(65537, 2048), "urn:plc")
     (tmp_path / "plc.der").write_bytes(certificate.public_bytes(Encoding.DER))
@@ -113,7 +144,7 @@ def test_check_reads_an_opcua_boolean_as_a_signal_only(examples, tmp_path):
         source = f"kind = 'opcua'\nurl = '{plant.url}'\nnamespace = '{URI}'"
         (tmp_path / "service.toml").write_text(f"lines = ['{line}']\n[[source]]\n{source}")
         async with plant.server:
-            return await asyncio.to_thread(gradeline, "check", tmp_path / "service.toml", "--sources", "--wait", 5)
+            return await asyncio.to_thread(gradeline, "check", tmp_path / "service.toml", "--sources", "--wait", 3)
 
     rows = {row.split()[0]: row for row in asyncio.run(run()).stdout.splitlines() if row}
     assert [rows[tag].split()[2] for tag in tags[:3]] == ["1", "0", "100"]

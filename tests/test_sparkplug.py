@@ -134,6 +134,23 @@ def test_templates_and_compression(edge):
     assert edge.taken.values("A") == [1, -1, -2] and not edge.reader.problem
 
 
+def test_a_value_that_moves_under_fixed_times_is_dated_anew(edge):
+    for value in (2, 3, 4):
+        edge.elapsed += 2
+        stuck = Payload(timestamp=int(1000 * T) + 500, metrics=[{"alias": 0, "double_value": value}])
+        edge.deliver("NDATA", stuck.SerializeToString())
+    assert [sample.time - T for sample in edge.taken.of("A")[1:]] == pytest.approx([0.5, 2.5, 4.5], abs=1e-3)
+
+
+@pytest.mark.parametrize(("timestamp", "expected"), [("source", -30), ("server", -10), ("arrival", 0.2)])
+def test_whose_clock_dates_a_sample(monkeypatch, timestamp, expected):
+    edge, metric = Edge(monkeypatch, timestamp=timestamp), {"name": b"A", "double_value": 1}
+    edge.elapsed = 0.2
+    payload = Payload(timestamp=int(1000 * (T - 10)), metrics=[metric | {"timestamp": int(1000 * (T - 30))}])
+    edge.deliver("NDATA", payload.SerializeToString())
+    assert edge.taken[-1].time == T + expected
+
+
 def test_an_overtaken_value_is_not_the_one_that_stands(edge):
     delayed = edge.encode({"alias": 0, "double_value": 2})
     edge.send(

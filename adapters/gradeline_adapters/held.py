@@ -10,9 +10,7 @@ from dataclasses import dataclass
 from statistics import median_low
 
 from gradeline_adapters.samples import Sample
-
-_JUST_AFTER_S = 1e-3
-_LONGEST_SHIFT_S = 60.0  # a sample further behind its forerunner shows a clock that was set back
+from gradeline_adapters.stamps import JUST_AFTER_S, after
 
 
 @dataclass(slots=True)
@@ -31,7 +29,6 @@ class HeldValues:
         self._stored_until = -math.inf if stored_until is None else stored_until
         self._tags: dict[str, _Standing] = {}
         self._first_offsets: dict[str, float] = {}
-        self._stamps: dict[str, tuple[float, float | None]] = {}
 
     def last(self, tag: str) -> Sample | None:
         return self._tags[tag].sample if tag in self._tags else None
@@ -40,16 +37,6 @@ class HeldValues:
         """How far the source's tags have come, or minus infinity."""
         times = [standing.sample.time for standing in self._tags.values() if standing.sample.time > 0]
         return median_low(times) if times else self._stored_until
-
-    def is_stuck(self, tag: str, stamp: float, value: float | None) -> bool:
-        """Whether the value has moved since this source time was first seen."""
-        seen = self._stamps.get(tag)
-        if seen and seen[0] == stamp:
-            if seen[1] != value:
-                self._stamps[tag] = (stamp, math.nan)  # it stays stuck if the value comes back
-            return seen[1] != value
-        self._stamps[tag] = (stamp, value)
-        return False
 
     def first(self, samples: list[Sample], present: float, now: float, live: bool = False) -> list[Sample]:
         """Values as found on connecting. Each bears the time of its last change, but stands at `present`.
@@ -63,7 +50,7 @@ class HeldValues:
             is_restart = not known and math.isfinite(self._stored_until)
             time = sample.time if present - sample.time <= (0 if is_restart else self._heartbeat_s) else present
             if not known or known.sample != sample._replace(time=time):
-                time = _after(known.sample.time if known else self._stored_until, time)
+                time = after(known.sample.time if known else self._stored_until, time)
             if time != sample.time and not known and sample.value is not None:
                 result.append(sample._replace(historical=True))
             offset = present - now if live else known.offset if known else None
@@ -78,7 +65,7 @@ class HeldValues:
         if live and sample.value is not None:
             known.offset = sample.time - now
         # A change that was under way while its forerunner was restated must still come after it.
-        time = _after(known.sample.time, sample.time) if known.our_time else sample.time
+        time = after(known.sample.time, sample.time) if known.our_time else sample.time
         known.our_time, known.heard = time != sample.time, now
         known.sample = sample._replace(time=time) if known.our_time else sample
         return known.sample
@@ -103,7 +90,7 @@ class HeldValues:
         presents = {} if now is None else dict(self._presents(good, now))
         for tag in good:
             standing = self._tags[tag]
-            time = max(standing.sample.time + _JUST_AFTER_S, presents.get(tag, -math.inf))
+            time = max(standing.sample.time + JUST_AFTER_S, presents.get(tag, -math.inf))
             standing.sample, standing.our_time = Sample(tag, time, None), True
         return [self._tags[tag].sample for tag in good]
 
@@ -128,7 +115,3 @@ class HeldValues:
             offset = next((offset for offset in choices if offset is not None), -math.inf)
             # Back-fill may have taken the tag past where its last live change would put it.
             yield tag, now + max(offset, standing.sample.time - standing.heard)
-
-
-def _after(forerunner: float, time: float) -> float:
-    return forerunner + _JUST_AFTER_S if 0 <= forerunner - time < _LONGEST_SHIFT_S else time

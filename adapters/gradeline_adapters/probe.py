@@ -2,14 +2,17 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 from uuid import uuid4
 
-from gradeline_adapters.samples import Sample, TrueValues
+from gradeline_adapters.mqtt.labels import shortened
+from gradeline_adapters.samples import Sample, SourceHealth, TrueValues
 from gradeline_adapters.sources import SourceSettings, make_source
 
 _MOST_NAMES = 100_000
+_RECENT_SAMPLES = 100
 
 
 class Probe(NamedTuple):
@@ -18,19 +21,27 @@ class Probe(NamedTuple):
     rejected: dict[str, int]
     gauges: dict[str, float]
     samples: dict[str, Sample]  # the latest by tag, or by the plant's name where that matches no tag
+    recent: dict[str, list[tuple[Sample, float]]]  # each tag's last samples, with the times of their arrival
 
 
 def probe(
-    sources: list[SourceSettings], tags: list[str], wait_s: float, true_values: TrueValues | None = None
+    sources: list[SourceSettings],
+    tags: list[str],
+    wait_s: float,
+    true_values: TrueValues | None = None,
+    change_wait_s: float = 0.0,
 ) -> list[Probe]:
-    """Listens for `wait_s`, or until every source has answered and every one of `tags` has been heard."""
-    return asyncio.run(_probe(sources, tags, wait_s, true_values))
+    """Listens for `wait_s`, or until every source has answered and every one of `tags` has been heard twice.
+
+    A tag that reports only on change is given `change_wait_s` for the second time.
+    """
+    return asyncio.run(_probe(sources, tags, wait_s, true_values, change_wait_s))
 
 
 async def _probe(
-    settings: list[SourceSettings], tags: list[str], wait_s: float, true_values: TrueValues | None
+    settings: list[SourceSettings], tags: list[str], wait_s: float, true_values: TrueValues | None, change_wait_s: float
 ) -> list[Probe]:
-    listeners = [_Listener() for _ in settings]
+    listeners = [_Listener(tags) for _ in settings]
     sources = [
         make_source(_harmless(one), tags, ear.take, None, true_values)
         for one, ear in zip(settings, listeners, strict=True)
@@ -40,17 +51,19 @@ async def _probe(
     try:
         while time.monotonic() < deadline:
             await asyncio.sleep(0.1)
-            has_all = tags and all(any(tag in listener.samples for listener in listeners) for tag in tags)
-            if has_all and all(source.health.connected for source in sources):
+            has_all = tags and all(any(ear.knows(tag, change_wait_s) for ear in listeners) for tag in tags)
+            if has_all and all(map(_has_answered, settings, (source.health for source in sources))):
                 break
-        return [
-            Probe(health.connected, health.problem, dict(health.rejected), dict(health.gauges), dict(listener.samples))
-            for health, listener in zip((source.health for source in sources), listeners, strict=True)
-        ]
+        return [listener.result(source.health) for source, listener in zip(sources, listeners, strict=True)]
     finally:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
+
+
+def _has_answered(settings: SourceSettings, health: SourceHealth) -> bool:
+    awaits_standby = settings.kind == "opcua" and settings.standby and "standby_up" not in health.gauges
+    return health.connected and not awaits_standby
 
 
 def _harmless(settings: SourceSettings) -> SourceSettings:
@@ -63,15 +76,36 @@ def _harmless(settings: SourceSettings) -> SourceSettings:
 
 
 class _Listener:
-    def __init__(self) -> None:
-        self.samples: dict[str, Sample] = {}
+    def __init__(self, tags: list[str]) -> None:
+        self._samples: dict[str, Sample] = {}
+        self._recent = {tag: deque[tuple[Sample, float]](maxlen=_RECENT_SAMPLES) for tag in tags}
 
     def take(self, samples: list[Sample], stored: Callable[[], object] | None) -> None:
         for sample in samples:
-            if (known := self.samples.get(sample.tag)) is None:
-                if len(self.samples) < _MOST_NAMES:
-                    self.samples[sample.tag] = sample
-            elif not sample.historical and not (sample.held and sample.value == known.value):  # not merely restated
-                self.samples[sample.tag] = sample
+            if sample.tag in self._recent and not sample.historical:
+                self._recent[sample.tag].append((sample, time.time()))
+            if (known := self._samples.get(sample.tag)) is None:
+                if len(self._samples) < _MOST_NAMES:
+                    self._samples[sample.tag] = sample
+            elif not sample.historical:
+                is_restated = sample.held and sample.value == known.value
+                self._samples[sample.tag] = known._replace(held=True) if is_restated else sample
         if stored:
             stored()
+
+    def knows(self, tag: str, change_wait_s: float) -> bool:
+        """Whether the tag has been heard enough. A first sample may be old, and tells nothing of its clock."""
+        if len(recent := self._recent[tag]) != 1:
+            return bool(recent)
+        sample, arrived_at = recent[0]
+        return sample.held and time.time() - arrived_at >= change_wait_s
+
+    def result(self, health: SourceHealth) -> Probe:
+        samples = dict(self._samples)
+        short = shortened(samples)  # with the labels that tell namesakes apart
+        named = {
+            name if name in self._recent or short[name] in self._recent else short[name]: sample
+            for name, sample in samples.items()
+        }
+        recent = {tag: list(heard) for tag, heard in self._recent.items() if heard}
+        return Probe(health.connected, health.problem, dict(health.rejected), dict(health.gauges), named, recent)

@@ -6,12 +6,17 @@ from typing import Literal
 
 Scheme = Literal["text", "boolean", "opcua", "opcda", "aveva", "ignition", "sparkplug"]
 
+_LOCAL_OVERRIDE = 0x0096  # the upper half of OPC UA's GoodLocalOverride
+_DA_LOCAL_OVERRIDE = 216  # with two bits for limits below it
+
+# A value forced by hand is good to OPC UA and OPC DA, but it is no measurement.
 _IS_GOOD: dict[Scheme, Callable[[int], bool]] = {
     "text": lambda code: False,
     "boolean": lambda code: code == 1,
-    "opcua": lambda code: not code & 0xC000_0000,
-    # A value forced by hand (216 to 219) is good to OPC DA, but it is no measurement. The high byte is the vendor's.
-    "opcda": lambda code: 0 <= code <= 0xFFFF and code & 0xC0 == 0xC0 and code & 0xFC != 216,
+    # Some servers pass on the quality of OPC DA as their status.
+    "opcua": lambda code: not code & 0xC000_0000 and code >> 16 != _LOCAL_OVERRIDE and code & ~3 != _DA_LOCAL_OVERRIDE,
+    # The high byte is the vendor's.
+    "opcda": lambda code: 0 <= code <= 0xFFFF and code & 0xC0 == 0xC0 and code & 0xFC != _DA_LOCAL_OVERRIDE,
     "aveva": lambda code: code in (0, 133),
     "ignition": lambda code: code & 0xFFFF < 256 and not code & 0xC000_0000,
     "sparkplug": lambda code: code == 192,
@@ -33,7 +38,8 @@ def judge(scheme: Scheme, quality: object) -> tuple[bool, int | None]:
         elif word in ("true", "false"):
             quality = word == "true"
         else:
-            return word in ("good", "ok") or (scheme in ("opcua", "ignition") and word.startswith("good")), None
+            is_kind_of_good = scheme in ("opcua", "ignition") and word.startswith("good") and "override" not in word
+            return word in ("good", "ok") or is_kind_of_good, None
     if isinstance(quality, bool):
         return quality, int(quality)
     if isinstance(quality, int | float) and abs(quality) < 2**32 and quality == int(quality):

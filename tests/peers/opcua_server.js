@@ -1,5 +1,6 @@
-// A secured node-opcua server with small limits. Arguments: port, folder for its certificates, number of tags.
-// Each line of input is answered once it is done: ["set", tag, value, Unix seconds], or ["trust", certificate file].
+// A secured node-opcua server with small limits. Arguments: port, folder with issued.pem and issued.key, number of tags.
+// Each line of input is answered once it is done: ["set", tag, value, Unix seconds], ["trust", certificate file],
+// ["hang", tag], after which no read of that tag is answered, or ["mend"].
 const { readFileSync } = require("node:fs");
 const { createInterface } = require("node:readline");
 const ua = require("node-opcua");
@@ -10,6 +11,9 @@ async function main([port, folder, count]) {
     port: Number(port),
     host: "127.0.0.1",
     hostname: "127.0.0.1",
+    certificateFile: `${folder}/issued.pem`,
+    privateKeyFile: `${folder}/issued.key`,
+    serverInfo: { applicationUri: "urn:test:server" },
     serverCertificateManager: certificates("server"),
     userCertificateManager: certificates("users"),
     securityModes: [ua.MessageSecurityMode.Sign, ua.MessageSecurityMode.SignAndEncrypt],
@@ -26,6 +30,12 @@ async function main([port, folder, count]) {
   const set = (tag, value, seconds) =>
     tags[tag].setValueFromSource({ dataType: "Double", value }, ua.StatusCodes.Good, new Date(1000 * seconds));
   const trust = (file) => server.serverCertificateManager.trustCertificate(readFileSync(file));
+  let offline = null;
+  const hang = (tag) => (offline = tags[tag].nodeId);
+  const mend = () => (offline = null);
+  const answerRead = server._on_ReadRequest.bind(server);
+  server._on_ReadRequest = (message, channel) =>
+    message.request.nodesToRead.some((item) => offline && ua.sameNodeId(item.nodeId, offline)) || answerRead(message, channel);
   for (let number = 0; number < Number(count); number++) {
     const tag = `PT${number}`;
     tags[tag] = namespace.addAnalogDataItem({
@@ -43,7 +53,7 @@ async function main([port, folder, count]) {
   console.log("done");
   for await (const line of createInterface({ input: process.stdin })) {
     const [verb, ...rest] = JSON.parse(line);
-    await { set, trust }[verb](...rest);
+    await { set, trust, hang, mend }[verb](...rest);
     console.log("done");
   }
   process.exit();

@@ -3,15 +3,38 @@
 from collections.abc import Callable, Iterator
 from typing import Any, Final, NamedTuple
 
+from gradeline_adapters.mqtt.labels import Labels
 from gradeline_adapters.mqtt.settings import Format, Mapping
 from gradeline_adapters.quality import Scheme
 
 ABSENT: Final = object()
-# Name, value, time and quality. Any but the name may be ABSENT.
-Parts = tuple[Any, Any, Any, Any]
-Split = Callable[[str, Any], Iterator[Parts]]
 _STATUS_TYPE = 19
-_UNREADABLE: Final[Parts] = (None, ABSENT, ABSENT, ABSENT)
+_TELEGRAF_EXTRAS = ("Quality", "DataType")  # they describe the reading, among its fields or its tags
+# The keys of a PubSub message that say where it comes from, and what each is called as a label.
+_PUBSUB_LABELS = {
+    "PublisherId": "publisher",
+    "WriterGroupName": "group",
+    "DataSetWriterGroup": "group",
+    "DataSetWriterId": "writer",
+    "DataSetWriterName": "writer_name",
+    "EndpointUrl": "endpoint",
+    "ApplicationUri": "application",
+}
+
+
+class Parts(NamedTuple):
+    """What a message says of one sample."""
+
+    name: Any
+    value: Any = ABSENT
+    time: Any = ABSENT
+    quality: Any = ABSENT
+    server_time: Any = ABSENT  # by the clock of the server or publisher that passed it on
+    labels: Labels = ()
+
+
+Split = Callable[[str, Any], Iterator[Parts]]
+_UNREADABLE: Final = Parts(None)
 
 
 class Schemed(NamedTuple):
@@ -35,14 +58,16 @@ def _first(item: dict[str, Any], *keys: str, otherwise: Any = ABSENT) -> Any:
 def _plain(topic: str, content: Any) -> Iterator[Parts]:
     for item in _each(content):
         if not isinstance(item, dict):
-            yield topic, item, ABSENT, ABSENT
+            yield Parts(topic, item)
         elif "statusCode" in item:  # a DataValue, as Node-RED forwards it
-            value, time = item.get("value"), item.get("sourceTimestamp") or item.get("serverTimestamp") or ABSENT
-            quality = Schemed("opcua", item["statusCode"])
-            yield topic, value.get("value") if isinstance(value, dict) else value, time, quality
+            value, served = item.get("value"), item.get("serverTimestamp") or ABSENT
+            value = value.get("value") if isinstance(value, dict) else value
+            yield Parts(
+                topic, value, item.get("sourceTimestamp") or served, Schemed("opcua", item["statusCode"]), served
+            )
         else:
             time = item["time"] if "time" in item else item.get("timestamp", ABSENT)
-            yield item.get("tag", topic), item.get("value", ABSENT), time, item.get("quality", ABSENT)
+            yield Parts(item.get("tag", topic), item.get("value", ABSENT), time, item.get("quality", ABSENT))
 
 
 def _kepware(topic: str, content: Any) -> Iterator[Parts]:
@@ -53,7 +78,7 @@ def _kepware(topic: str, content: Any) -> Iterator[Parts]:
         sent = message.get("timestamp", ABSENT)
         for item in _each(message.get("values", message)):
             if isinstance(item, dict):
-                yield item.get("id"), item.get("v", ABSENT), item.get("t", sent), item.get("q", ABSENT)
+                yield Parts(item.get("id"), item.get("v", ABSENT), item.get("t", sent), item.get("q", ABSENT), sent)
             else:
                 yield _UNREADABLE
 
@@ -63,56 +88,66 @@ def _telegraf(topic: str, content: Any) -> Iterator[Parts]:
         if not isinstance(metric, dict) or not isinstance(fields := metric.get("fields"), dict):
             yield _UNREADABLE
             continue
+        tags = metric["tags"] if isinstance(metric.get("tags"), dict) else {}
+        labels = tuple(
+            ("tags.topic" if key == "topic" else key, str(value))  # the message's own topic has that label
+            for key, value in sorted(tags.items())
+            if key not in _TELEGRAF_EXTRAS
+        )
+        time, quality = metric.get("timestamp", ABSENT), fields.get("Quality", tags.get("Quality", ABSENT))
         for key, value in fields.items():
-            if key not in ("Quality", "DataType"):
-                name = f"{metric.get('name', topic)}.{key}"
-                yield name, value, metric.get("timestamp", ABSENT), fields.get("Quality", ABSENT)
+            if key not in _TELEGRAF_EXTRAS:
+                yield Parts(f"{metric.get('name', topic)}.{key}", value, time, quality, ABSENT, labels)
 
 
-def _pubsub(topic: str, content: Any, sent: Any = ABSENT) -> Iterator[Parts]:
+def _pubsub(topic: str, content: Any, sent: Any = ABSENT, outer: Labels = ()) -> Iterator[Parts]:
     for message in _each(content):
         if not isinstance(message, dict):
             yield _UNREADABLE
-        elif message.get("MessageType") not in (None, "ua-data", "ua-keyframe", "ua-deltaframe"):
+            continue
+        if message.get("MessageType") not in (None, "ua-data", "ua-keyframe", "ua-deltaframe"):
             continue  # metadata, keep-alives, events and the publisher's own status
-        elif "Messages" in message or "body" in message:
-            yield from _pubsub(topic, _first(message, "Messages", "body"), message.get("Timestamp", sent))
+        labels = (*outer, *((label, str(message[key])) for key, label in _PUBSUB_LABELS.items() if key in message))
+        time, status = message.get("Timestamp", sent), message.get("Status", ABSENT)
+        if "Messages" in message or "body" in message:
+            yield from _pubsub(topic, _first(message, "Messages", "body"), time, labels)
         elif "NodeId" in message:  # the Samples form of Azure's OPC Publisher
-            name = message.get("DisplayName") or message["NodeId"]
-            yield _data_value(name, message.get("Value"), message.get("Timestamp", sent), message.get("Status", ABSENT))
+            name, labels = message.get("DisplayName") or message["NodeId"], (*labels, ("node", str(message["NodeId"])))
+            yield _data_value(Parts(name, message.get("Value"), time, status, time, labels))
         elif "Payload" in message or "DataSetWriterId" in message:
-            fields, time = message.get("Payload", {}), message.get("Timestamp", sent)
-            if isinstance(fields, dict):
+            if isinstance(fields := message.get("Payload", {}), dict):
                 for name, field in fields.items():
-                    yield _data_value(name, field, time, message.get("Status", ABSENT))
+                    yield _data_value(Parts(name, field, time, status, time, labels))
             else:
                 yield _UNREADABLE
         else:
             for name, field in message.items():
-                yield _data_value(name, field, sent, ABSENT)
+                yield _data_value(Parts(name, field, sent, ABSENT, sent, outer))
 
 
-def _data_value(name: Any, field: Any, time: Any, status: Any) -> Parts:
-    """A bare value, a variant, or a DataValue around either. Only a DataValue has a status of its own."""
-    if isinstance(field, dict) and _STATUS_TYPE in (field.get("Type"), field.get("UaType")):
-        return name, None, time, _first(field, "Body", "Value", otherwise=None)  # sent in place of a bad value
+def _data_value(parts: Parts) -> Parts:
+    """Unpacks a bare value, a variant, or a DataValue around either. Only a DataValue has its own status and times."""
+    name, field, time, status, served, labels = parts
+    if isinstance(field, dict) and _STATUS_TYPE in (field.get("Type"), field.get("UaType")):  # in place of a bad value
+        return parts._replace(value=None, quality=_first(field, "Body", "Value", otherwise=None))
     if isinstance(field, dict) and "Body" not in field:
-        stamps = (field.get("SourceTimestamp"), field.get("ServerTimestamp"))
-        time = next((stamp for stamp in stamps if stamp and str(stamp)[:5] not in ("0001-", "1601-")), time)
+        served = _stated(field.get("ServerTimestamp")) or served
+        time = _stated(field.get("SourceTimestamp")) or served
         status = _first(field, "StatusCode", "Status", otherwise=status)
         field = field.get("Value")
-    return name, field.get("Body") if isinstance(field, dict) else field, time, status
+    return Parts(name, field.get("Body") if isinstance(field, dict) else field, time, status, served, labels)
+
+
+def _stated(stamp: Any) -> Any:
+    """Gives None for the years that stand for no time."""
+    return None if str(stamp)[:5] in ("0001-", "1601-") else stamp
 
 
 def _ignition(topic: str, content: Any) -> Iterator[Parts]:
     for item in _each(content):
         if isinstance(item, dict):
-            yield (
-                topic,
-                item.get("value", ABSENT),
-                item.get("timestamp", ABSENT),
-                _first(item, "qualityCode", "quality"),
-            )
+            quality = _first(item, "qualityCode", "quality")
+            yield Parts(topic, item.get("value", ABSENT), item.get("timestamp", ABSENT), quality)
         else:
             yield _UNREADABLE
 
@@ -144,7 +179,8 @@ def mapped(mapping: Mapping, scheme: Scheme) -> Preset:
             for key, item in pairs:
                 name = key if is_keyed else topic if mapping.tag == ("$topic",) else _follow(item, mapping.tag)
                 time = _look_up(item, message, mapping.time, None)
-                yield name, _follow(item, mapping.value), time, _look_up(item, message, mapping.quality, no_quality)
+                quality = _look_up(item, message, mapping.quality, no_quality)
+                yield Parts(name, _follow(item, mapping.value), time, quality)
 
     return Preset(split, scheme, False)
 

@@ -1,15 +1,18 @@
 """Samples from JSON messages."""
 
 import json
+import time
 from datetime import datetime
 from typing import Any
 
-from gradeline_adapters.mqtt.formats import ABSENT, PRESETS, Schemed, mapped
+from gradeline_adapters.mqtt.formats import ABSENT, PRESETS, Parts, Schemed, mapped
 from gradeline_adapters.mqtt.names import TagNames
-from gradeline_adapters.mqtt.reader import Message, Reader, RejectedError
+from gradeline_adapters.mqtt.reader import Message, Publish, Reader, RejectedError
+from gradeline_adapters.mqtt.repeats import Repeats
 from gradeline_adapters.mqtt.settings import MqttSettings
 from gradeline_adapters.quality import judge
 from gradeline_adapters.samples import Sample, TrueValues, finite_number, reading_from
+from gradeline_adapters.stamps import redated
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _RETAINED_FRESH_S = 60.0
@@ -27,7 +30,10 @@ class JsonReader(Reader):
         self._split, self._scheme = preset.split, settings.quality_scheme or preset.scheme
         self._held = preset.on_change if settings.on_change is None else settings.on_change
         self._per_second = _PER_SECOND[settings.time_unit] if settings.time_unit else None
-        self._names = TagNames(tags, settings.names)
+        self._names = TagNames(tags, settings.names, is_periodic=not self._held)
+        self._tags = frozenset(tags)
+        self._timestamp, self._merges = settings.timestamp, settings.merge_publishers
+        self._repeats = Repeats(self._held, self.rejected)
 
     @property
     def problem(self) -> str:
@@ -38,45 +44,67 @@ class JsonReader(Reader):
         if not payload:  # clears a retained topic
             return []
         content = json.loads(self.unpacked(payload) if payload[:2] == b"\x1f\x8b" else payload)
-        samples, reasons = [], []
+        found, reasons = [], []
         for parts in self._split(message.topic, content):
             try:
-                samples.append(self._sample(message, *parts))
+                found.append(self._sample(message, parts))
             except RejectedError as error:
                 reasons.append(error.args[0])
         if reasons:
-            self.rejected.update(reasons if samples else reasons[1:])
-            if not samples:
+            self.rejected.update(reasons if found else reasons[1:])
+            if not found:
                 raise RejectedError(reasons[0])
-        return samples
+        if self._timestamp == "source":
+            samples = [sample for sample, _ in found]
+        else:
+            samples = redated([(sample, moment or message.received_at) for sample, moment in found])
+        is_live = not (message.waited or message.retained)
+        return [
+            self._repeats.place(sample, message.received_at, is_live) if moment and sample.tag in self._tags else sample
+            for sample, (_, moment) in zip(samples, found, strict=True)
+        ]
 
-    def _sample(self, message: Message, name: Any, value: Any, stamp: Any, quality: Any) -> Sample:
+    def tick(self, publish: Publish) -> list[Sample]:
+        return self._repeats.lapsed(time.time())
+
+    def disconnected(self) -> list[Sample]:
+        return self._repeats.lapsed()
+
+    def _sample(self, message: Message, parts: Parts) -> tuple[Sample, float | None]:
+        """Gives a sample at its source time, and its time by the chosen clock, or None if that is its arrival."""
+        name, value, stamp, quality, server_stamp, labels = parts
         if quality is ABSENT:
             good, code = True, None
         else:
             good, code = judge(*quality) if isinstance(quality, Schemed) else judge(self._scheme, quality)
         if type(name) not in (str, int) or (value is ABSENT and good):
             raise RejectedError("unreadable")
-        if stamp is not ABSENT:
-            time = self._seconds(stamp)
-            historical = message.retained and not self._held and message.received_at - time > _RETAINED_FRESH_S
-        elif message.retained:
+        moment = source_time = self._seconds(stamp)
+        if self._timestamp != "source":
+            stamp = server_stamp if self._timestamp == "server" else ABSENT
+            moment = self._seconds(stamp)
+        if moment is not None:
+            historical = message.retained and not self._held and message.received_at - moment > _RETAINED_FRESH_S
+        elif stamp is not ABSENT or message.retained:
             raise RejectedError("no_time")
         else:
-            time, historical = message.received_at, message.waited
-        tag = self._names.tag_for(name := str(name)) or self._names.stranger(name)
+            historical = message.waited
+        name = str(name)
+        labels = () if self._merges else labels if name == message.topic else (*labels, ("topic", message.topic))
+        tag = self._names.tag_for(name, labels) or self._names.stranger(name, labels)
         number = reading_from(value, self._true_values.get(tag)) if good else None
-        return Sample(tag, time, number, code, self._held, historical)
+        own_time = message.received_at if source_time is None else source_time
+        return Sample(tag, own_time, number, code, self._held, historical), moment
 
-    def _seconds(self, stamp: Any) -> float:
+    def _seconds(self, stamp: Any) -> float | None:
+        """Gives None for what is absent or is no usable time."""
         if (number := finite_number(stamp)) is not None:
             # From 1973 to 5138, a count since 1970 has a different size in each unit.
             return number / (
                 self._per_second or (1 if number < 1e11 else 1e3 if number < 1e14 else 1e6 if number < 1e17 else 1e9)
             )
         try:
-            if (moment := datetime.fromisoformat(stamp)).tzinfo:
-                return moment.timestamp()
-        except (TypeError, ValueError):
-            pass
-        raise RejectedError("no_time")
+            moment = datetime.fromisoformat(stamp) if isinstance(stamp, str) else None
+        except ValueError:
+            return None
+        return moment.timestamp() if moment and moment.tzinfo else None

@@ -6,8 +6,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
+from gradeline_adapters.mqtt.labels import split_labels
 from gradeline_adapters.quality import Scheme
 from gradeline_adapters.secrets import LocalPath, Secret
+from gradeline_adapters.stamps import Timestamp
 from gradeline_models.line import Section
 
 Format = Literal["plain", "kepware", "telegraf", "opcua-pubsub", "ignition"]
@@ -54,6 +56,7 @@ class BrokerSettings(Section):
     client_id: str | None = Field(default=None, min_length=1)
     names: dict[str, str] = Field(default_factory=dict)  # the plant's name by tag, where they differ
     watch_drops: bool = False
+    timestamp: Timestamp = "source"
 
     @field_validator("tls", mode="before")
     @classmethod
@@ -105,6 +108,7 @@ class MqttSettings(BrokerSettings):
     time_unit: TimeUnit | None = None
     on_change: bool | None = None
     persistent: bool = True
+    merge_publishers: bool = False  # one name is one instrument, whatever its topic, tags or writer
 
     @field_validator("topic", mode="before")
     @classmethod
@@ -117,6 +121,10 @@ class MqttSettings(BrokerSettings):
             raise ValueError("give a format or a mapping, not both")
         if self.mapping and self.mapping.quality and not self.quality_scheme:
             raise ValueError("mapping.quality needs a quality_scheme, because 0 is good in some and bad in others")
+        if self.timestamp == "server" and (self.mapping or self.format in ("telegraf", "ignition")):
+            raise ValueError('these messages bear only one time; give timestamp = "source" or "arrival"')
+        if self.merge_publishers and any(split_labels(name)[1] for name in self.names.values()):
+            raise ValueError("merge_publishers ignores labels, so names cannot choose by them")
         return self
 
 

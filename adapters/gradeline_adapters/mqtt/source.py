@@ -8,6 +8,7 @@ import time
 
 from paho.mqtt.enums import MQTTProtocolVersion
 
+from gradeline_adapters.connection_log import ConnectionLog
 from gradeline_adapters.mqtt.connection import Connection, RefusedError
 from gradeline_adapters.mqtt.reader import Reader
 from gradeline_adapters.mqtt.settings import BrokerSettings
@@ -23,6 +24,7 @@ class MqttSource:
     def __init__(self, settings: BrokerSettings, reader: Reader, sink: Sink) -> None:
         self.health = SourceHealth(rejected=reader.rejected)
         self._settings, self._reader, self._sink = settings, reader, sink
+        self._log = ConnectionLog(log, "MQTT broker {}:{}".format(*settings.address))
         self._had_session = False
         self._short_lives = 0
 
@@ -47,7 +49,8 @@ class MqttSource:
                 if self.health.connected:
                     self._short_lives = 0 if lasted else self._short_lives + 1
                     delay = _FIRST_RETRY_S if self._short_lives < 2 else delay
-                self._set_problem(self._explain(error))
+                self.health.problem = self._explain(error)
+                self._log.failed(self.health.problem)
             self.health.connected = False
             if ended := self._reader.disconnected():
                 self._sink(ended, None)
@@ -71,15 +74,10 @@ class MqttSource:
                 self.health.rejected["session_lost"] += 1
                 log.warning("MQTT broker %s:%d kept no backlog for us", *self._settings.address)
             self._had_session = self._reader.persistent
-            self._set_problem(problem)
-            self.health.connected = True
+            self._log.connected(problem)
+            self.health.problem, self.health.connected = problem, True
 
         connection.run(stop, report)
-
-    def _set_problem(self, problem: str) -> None:
-        if problem and problem != self.health.problem:
-            log.warning("MQTT broker %s:%d: %s", *self._settings.address, problem)
-        self.health.problem = problem
 
     def _explain(self, error: Exception) -> str:
         if isinstance(error, ssl.SSLCertVerificationError):

@@ -10,8 +10,17 @@ from gradeline_adapters.held import HeldValues
 from gradeline_adapters.mqtt.names import TagNames
 from gradeline_adapters.mqtt.reader import Message, Publish, Reader
 from gradeline_adapters.mqtt.settings import SparkplugSettings
-from gradeline_adapters.mqtt.sparkplug_payload import COMPRESSED, Payload, members, reading, rebirth_request
+from gradeline_adapters.mqtt.sparkplug_payload import (
+    COMPRESSED,
+    TEMPLATE,
+    Payload,
+    members,
+    number_of,
+    quality_of,
+    rebirth_request,
+)
 from gradeline_adapters.samples import Sample, TrueValues, listed, reading_from
+from gradeline_adapters.stamps import StuckStamps, redated
 
 _PREFIX = "spBv1.0"
 _KINDS = {"NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH"}
@@ -44,6 +53,14 @@ class _Node:
     missing: dict[int, float] = field(default_factory=dict)  # sequence numbers, to when they were skipped
     changed: dict[str, float] = field(default_factory=dict)  # when each tag was last heard
 
+    def members(self, device: str, template: str) -> set[str]:
+        """Gives the names of the values in a template's instance, as its birth declared them."""
+        return {
+            name
+            for (owner, name), datatype in self.datatypes.items()
+            if owner == device and name.startswith(f"{template}/") and datatype != TEMPLATE
+        }
+
 
 class SparkplugReader(Reader):
     persistent = False  # the specification demands a clean session
@@ -62,6 +79,7 @@ class SparkplugReader(Reader):
         self._settings = settings
         self._names = TagNames(tags, settings.names)
         self._held = HeldValues(settings.heartbeat_s, stored_until)
+        self._stamps, self._sent_stamps = StuckStamps(), StuckStamps()
         self._asked: dict[str, float] = {}
         self._expected = {f"{settings.group}/{node}" for node in settings.edge_nodes}
         self._nodes = self._unborn()
@@ -110,7 +128,8 @@ class SparkplugReader(Reader):
         node.dead -= {device, ""}
         if device not in node.born:
             node.unborn.add(device)
-        sent = payload.timestamp / 1000 or message.received_at
+        is_dated = payload.timestamp and self._settings.timestamp != "arrival"
+        sent = payload.timestamp / 1000 if is_dated else message.received_at
         readings = sorted(self._metrics(node, device, payload.metrics, is_birth), key=lambda one: one.stamp or sent)
         return self._samples(key, device, readings, sent, now, is_birth=is_birth, is_overtaken=is_overtaken)
 
@@ -125,19 +144,26 @@ class SparkplugReader(Reader):
         is_birth: bool,
         is_overtaken: bool,
     ) -> list[Sample]:
-        node, samples, first = self._nodes[key], [], []
+        node, first = self._nodes[key], []
+        samples: list[Sample] = []
+        found: list[Sample] = []  # the current values of our tags
         for name, stated, code, stamp, historical in readings:
             full_name = "/".join(part for part in (key, device, name) if part)
             tag = self._names.tag_for(full_name)
             value = reading_from(stated, self._true_values.get(tag or ""))
             sample = Sample(tag or full_name, stamp or sent, value, code, True, historical)
-            last = self._held.last(sample.tag)
-            if tag is None or historical or (is_overtaken and last and sample.time < last.time):
+            (samples if tag is None or historical else found).append(sample)
+        for sample in found if self._settings.timestamp == "source" else redated([(one, sent) for one in found]):
+            tag, last = sample.tag, self._held.last(sample.tag)
+            if is_overtaken and last and sample.time < last.time:
                 samples.append(sample)
                 continue
-            if self._held.is_stuck(tag, sample.time, value) and sent > sample.time:
-                self.rejected["no_source_time"] += 1
-                sample = sample._replace(time=sent)
+            is_sent_stuck = self._sent_stamps.is_stuck(tag, sent, sample.value, now)
+            if self._stamps.is_stuck(tag, sample.time, sample.value, now):
+                if node.changed.get(tag) != now:  # the values of one message may well share its time
+                    self.rejected["no_source_time"] += 1
+                is_usable = sent > sample.time and not is_sent_stuck
+                sample = sample._replace(time=sent if is_usable else self._stamps.replacement(tag, now))
             self._expected.add(key)
             node.tags[tag], node.changed[tag] = device, now
             if is_birth:
@@ -210,19 +236,25 @@ class SparkplugReader(Reader):
                 node.unborn.add(device)
                 continue
             if is_birth:
-                node.datatypes[device, name] = metric.datatype
+                node.datatypes[device, name] = TEMPLATE if metric.HasField("template_value") else metric.datatype
                 if metric.HasField("alias"):
                     node.aliases[metric.alias] = (device, name)
-            if metric.HasField("template_value"):
-                for member in self._metrics(node, device, members(metric), is_birth, f"{name}/"):
-                    stamp, historical = (
-                        member.stamp or metric.timestamp / 1000,
-                        member.historical or metric.is_historical,
-                    )
-                    yield member._replace(stamp=stamp, historical=historical)
-            else:
-                datatype = node.datatypes.get((device, name)) or metric.datatype
-                yield _Reading(name, *reading(metric, datatype), metric.timestamp / 1000, metric.is_historical)
+            elif parent:  # without a birth, members are known as they are heard
+                node.datatypes.setdefault((device, name), metric.datatype)
+            (is_good, code), stamp = quality_of(metric), metric.timestamp / 1000
+            datatype = node.datatypes.get((device, name)) or metric.datatype
+            if not metric.HasField("template_value") and datatype != TEMPLATE:
+                yield _Reading(
+                    name, number_of(metric, datatype) if is_good else None, code, stamp, metric.is_historical
+                )
+                continue
+            stated = list(self._metrics(node, device, members(metric), is_birth, f"{name}/"))
+            if not is_good:  # it holds for every member, also for those that this message leaves out
+                left_out = node.members(device, name) - {member.name for member in stated}
+                stated = [member._replace(value=None, quality=code) for member in stated]
+                stated += [_Reading(member, None, code, 0.0, False) for member in sorted(left_out)]
+            for member in stated:
+                yield member._replace(stamp=member.stamp or stamp, historical=member.historical or metric.is_historical)
 
 
 def _birth_number(payload: Any) -> int | None:

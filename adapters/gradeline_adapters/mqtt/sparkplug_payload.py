@@ -24,6 +24,7 @@ _MESSAGES = {
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
 _UNSIGNED_BITS = {5: 8, 6: 16, 7: 32, 8: 64}
 _BOOLEAN = 11
+TEMPLATE = 19
 COMPRESSED = b"SPBV1.0_COMPRESSED"
 
 
@@ -61,16 +62,17 @@ def members(metric: Any) -> Iterator[Any]:
         yield from metric.template_value.metrics
 
 
-def reading(metric: Any, datatype: int) -> tuple[float | None, int | None]:
-    """The value, if it is a good number or a Boolean, and the raw quality."""
+def quality_of(metric: Any) -> tuple[bool, int | None]:
+    """Gives whether a metric is good, and its raw quality if it states one."""
     good, code = True, None
     for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
         if key == b"Quality":
             good, code = judge("sparkplug", _signed(value.int_value or value.long_value, 32))
-    return _number(metric, datatype) if good and not metric.is_null else None, code
+    return good and not metric.is_null, code
 
 
-def _number(metric: Any, datatype: int) -> float | None:
+def number_of(metric: Any, datatype: int) -> float | None:
+    """Gives a metric's value, if it is a number or a Boolean."""
     if metric.HasField("boolean_value"):
         return bool(metric.boolean_value)
     if metric.HasField("double_value") or metric.HasField("float_value"):

@@ -1,10 +1,13 @@
 """Our own certificate and the server's. Ours is made once and never renewed unasked, for that would lose its trust."""
 
+import base64
 import os
+import re
 import socket
 from datetime import UTC, datetime, timedelta
+from hashlib import sha256
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
@@ -12,33 +15,50 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from gradeline_adapters.opcua import der
 from gradeline_adapters.opcua.settings import Security
 
 APPLICATION_URI = "urn:gradeline:client"
 _VALID_FOR = timedelta(days=5 * 365)
+_PEM = re.compile(rb"-----BEGIN CERTIFICATE-----(.+?)-----END", re.DOTALL)
+
+
+class Certificate(NamedTuple):
+    """A certificate as it was issued, which is what is pinned and signed over, and what it says."""
+
+    encoded: bytes
+    content: x509.Certificate
+
+    @classmethod
+    def parse(cls, encoded: bytes) -> Self:
+        """Takes DER, of a chain the first. It may spell out defaults, as the certificates of Siemens PLCs do."""
+        first = der.first_element(encoded)
+        return cls(first, x509.load_der_x509_certificate(der.without_defaults(first)))
+
+    @property
+    def fingerprint(self) -> str:
+        return sha256(self.encoded).hexdigest()
 
 
 class Identity(NamedTuple):
-    certificate: x509.Certificate
+    certificate: Certificate
     key: rsa.RSAPrivateKey
     application_uri: str
 
 
-def fingerprint(certificate: x509.Certificate) -> str:
-    return certificate.fingerprint(hashes.SHA256()).hex()
-
-
-def read_certificate(path: Path) -> x509.Certificate:
+def read_certificate(path: Path) -> Certificate:
     """PEM or DER, whatever the file is called."""
     content = _read(path)
     try:
-        return (x509.load_pem_x509_certificate if b"-----BEGIN" in content else x509.load_der_x509_certificate)(content)
-    except ValueError as error:
+        pem = _PEM.search(content)
+        return Certificate.parse(base64.b64decode(pem[1]) if pem else content)
+    except (ValueError, x509.InvalidVersion) as error:
         raise ValueError(f"{path} is not a PEM or DER certificate") from error
 
 
 def load_identity(security: Security) -> Identity:
-    certificate, content = read_certificate(security.certificate), _read(security.private_key)
+    ours, content = read_certificate(security.certificate), _read(security.private_key)
+    certificate = ours.content
     load = serialization.load_pem_private_key if b"-----BEGIN" in content else serialization.load_der_private_key
     try:
         key = load(content, _password(security))
@@ -49,7 +69,7 @@ def load_identity(security: Security) -> Identity:
     for extension in certificate.extensions:
         if isinstance(extension.value, x509.SubjectAlternativeName):
             for uri in extension.value.get_values_for_type(x509.UniformResourceIdentifier):
-                return Identity(certificate, key, uri)
+                return Identity(ours, key, uri)
     raise ValueError(f"{security.certificate} has no URI among its alternative names, which OPC UA demands")
 
 

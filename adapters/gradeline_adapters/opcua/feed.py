@@ -5,15 +5,18 @@ import contextlib
 import logging
 import math
 import time
+from dataclasses import dataclass, field
 from typing import Any
 
 from gradeline_adapters.held import HeldValues
 from gradeline_adapters.opcua.backfill import backfill
 from gradeline_adapters.opcua.history import sample_of, with_history
+from gradeline_adapters.opcua.quiet_reads import QuietReads, Suspect
 from gradeline_adapters.opcua.session import Session, node_id, seconds
 from gradeline_adapters.opcua.settings import Address, OpcUaSettings
 from gradeline_adapters.opcua.subscription import Subscription
 from gradeline_adapters.samples import Sample, Sink, SourceHealth, TrueValues, listed
+from gradeline_adapters.stamps import StuckStamps, redated
 
 log = logging.getLogger(__name__)
 _OVERFLOW_BITS = 0x480
@@ -21,6 +24,17 @@ _FIRST_VALUE_S = 1.0  # beyond two publishing intervals
 _CLOCK_TOLERANCE_S = 5.0
 _AT_REST_S = 60.0
 _KEPT_PACE_S = 3600.0
+_RENEW_BAD_HEARTBEATS = 3
+
+
+@dataclass
+class TagMemory:
+    """What is known of the tags from one session to the next."""
+
+    held: HeldValues
+    source_stamps: StuckStamps = field(default_factory=StuckStamps)
+    server_stamps: StuckStamps = field(default_factory=StuckStamps)
+    suspects: dict[str, Suspect] = field(default_factory=dict)
 
 
 class Feed:
@@ -29,13 +43,15 @@ class Feed:
         session: Session,
         settings: OpcUaSettings,
         addresses: dict[str, Address],
-        held: HeldValues,
+        memory: TagMemory,
         sink: Sink,
         health: SourceHealth,
         true_values: TrueValues,
     ) -> None:
         self._session, self._settings, self._addresses = session, settings, addresses
-        self._held, self._sink, self._health, self._true_values = held, sink, health, true_values
+        self._held, self._sink, self._health, self._true_values = memory.held, sink, health, true_values
+        self._memory, self._suspects = memory, memory.suspects
+        self._reads = QuietReads(session, settings.heartbeat_s, memory.suspects, self._on_read)
         self.subscription = Subscription(session, settings, health, self._on_changes)
         self._absent = dict.fromkeys(addresses, "")  # with the reason
         self._nodes: dict[str, Any] = {}
@@ -44,14 +60,23 @@ class Feed:
         self._all_heard = asyncio.Event()
         self._unheard: set[str] = set()  # subscribed, but their first value is still to come
         self._doubted: dict[str, float] = {}  # since when a read has disagreed with the subscription
+        self._missed: set[str] = set()  # it went on disagreeing, so they are to be subscribed to anew
+        self._heard_at: dict[str, float] = {}
         self.is_filling = self._closed = False
 
     @property
-    def problem(self) -> str:
+    def problems(self) -> list[str]:
         by_reason: dict[str, list[str]] = {}
         for tag, reason in self._absent.items():
             by_reason.setdefault(reason, []).append(tag)
-        return "; ".join(f"the server lacks {listed(tags)} ({reason})" for reason, tags in by_reason.items() if reason)
+        found = [f"the server lacks {listed(tags)} ({reason})" for reason, tags in by_reason.items() if reason]
+        if unanswered := sorted(tag for tag, suspect in self._suspects.items() if suspect.is_unanswered):
+            found.append(f"the server does not answer reads of {listed(unanswered)}; is their device offline?")
+        return found
+
+    @property
+    def good_tags(self) -> int:
+        return sum(self._is_good(tag) for tag in self._nodes)
 
     async def add_absent(self) -> None:
         if not self._absent:
@@ -74,31 +99,59 @@ class Feed:
 
     async def cross_check(self) -> None:
         """A steady tag and a dead monitored item are equally silent, so quiet tags are read."""
-        quiet = [tag for tag in self._held.quiet(time.monotonic()) if tag in self._nodes and tag not in self._unheard]
-        before = [self._held.last(tag) for tag in quiet]
-        readings = await self._session.read([self._nodes[tag] for tag in quiet]) if quiet else []
-        now, steady, missed = time.monotonic(), [], []
-        for tag, last, reading in zip(quiet, before, readings, strict=True):
-            if last is None or last is not self._held.last(tag):
-                continue
-            if sample_of(tag, reading, 0, self._true_values.get(tag)).value == last.value:
-                self._doubted.pop(tag, None)
-                steady.append(tag)
-            elif now - self._doubted.setdefault(tag, now) > 2 * self.subscription.publishing_s + _FIRST_VALUE_S:
-                missed.append(tag)
-        self._hand_over(self._held.restate(steady, now) + self._held.end(missed))
-        for tag in missed:
-            self._health.rejected["missed_change"] += 1
-            del self._nodes[tag], self._doubted[tag]
+        now = time.monotonic()
+        for tag in list(self._missed):
+            self._missed.remove(tag)
+            del self._nodes[tag]
             self._absent[tag] = ""
             await self.subscription.remove(tag)
+        quiet = [tag for tag in self._held.quiet(now) if tag in self._nodes and tag not in self._unheard]
+        failing = {tag: suspect for tag in quiet if (suspect := self._suspects.get(tag)) and suspect.failures}
+        self._hand_over(self._held.restate([tag for tag, suspect in failing.items() if suspect.has_changed], now))
+        self._hand_over(self._held.end(tag for tag, suspect in failing.items() if suspect.is_unanswered))
+        self._reads.start({tag: self._nodes[tag] for tag in quiet if tag in failing or self._is_good(tag)})
+        # The device of a bad tag may be offline, and a read of it hang. A new monitored item tells as much.
+        overdue = now - _RENEW_BAD_HEARTBEATS * self._settings.heartbeat_s
+        bad = [tag for tag in quiet if tag not in failing and not self._is_good(tag)]
+        for tag in [tag for tag in bad if self._heard_at.get(tag, now) < overdue]:
+            await self._renew(tag)
 
     def close(self) -> None:
         """What was being held is no longer known to stand."""
         self._closed = True
+        self._reads.close()
         unused = [sample._replace(historical=True) for samples in self._waiting.values() for sample, _ in samples]
         ended = self._held.end(self._nodes.keys() - self._with_history)
         self._hand_over(unused + ended + self._held.suspend(self._nodes.keys() & self._with_history))
+
+    def _is_good(self, tag: str) -> bool:
+        return (last := self._held.last(tag)) is not None and last.value is not None
+
+    async def _renew(self, tag: str) -> None:
+        await self.subscription.remove(tag)
+        self._unheard.add(tag)
+        if refused := await self.subscription.add({tag: self._nodes[tag]}):
+            self._unheard.discard(tag)
+            del self._nodes[tag]
+            self._absent |= refused
+
+    def _on_read(self, readings: dict[str, Any], asked_at: float) -> None:
+        now, steady, missed = time.monotonic(), [], []
+        for tag, reading in readings.items():
+            last = self._held.last(tag)
+            if last is None or tag not in self._nodes or tag in self._missed or self._heard_at[tag] > asked_at:
+                continue
+            if last.value is None:  # its reads had failed; being bad, it is subscribed to anew
+                self._heard_at[tag] = -math.inf
+            elif sample_of(tag, reading, 0, self._true_values.get(tag)).value == last.value:
+                self._doubted.pop(tag, None)
+                steady.append(tag)
+            elif now - self._doubted.setdefault(tag, now) > 2 * self.subscription.publishing_s + _FIRST_VALUE_S:
+                self._health.rejected["missed_change"] += 1
+                del self._doubted[tag]
+                missed.append(tag)
+        self._missed.update(missed)
+        self._hand_over(self._held.restate(steady, now) + self._held.end(missed))
 
     async def _join(self, nodes: dict[str, Any]) -> None:
         if self._settings.backfill_s:
@@ -149,9 +202,13 @@ class Feed:
         if self._closed:
             return
         now, samples = time.monotonic(), []
-        for tag, reading in changes:
-            sample = self._sample(tag, reading)
+        arrived = time.time()
+        found = [self._sample(tag, reading, now, arrived) for tag, reading in changes]
+        for sample in redated(found):
+            tag, self._heard_at[sample.tag] = sample.tag, now
             self._doubted.pop(tag, None)
+            if tag in self._suspects and tag not in self._unheard:
+                self._suspects[tag].has_changed = True
             if tag in self._waiting:
                 self._waiting[tag].append((sample, now))
             elif tag in self._unheard:
@@ -163,15 +220,21 @@ class Feed:
             self._all_heard.set()
         self._hand_over(samples)
 
-    def _sample(self, tag: str, reading: Any) -> Sample:
-        stamp = seconds(reading.SourceTimestamp)
-        sample = sample_of(tag, reading, stamp or 0, self._true_values.get(tag))
+    def _sample(self, tag: str, reading: Any, now: float, arrived: float) -> tuple[Sample, float]:
+        """Gives a sample at its source time, and the time at which it is to be used."""
+        sample = sample_of(tag, reading, seconds(reading.SourceTimestamp) or 0, self._true_values.get(tag))
         if (sample.raw_quality or 0) & _OVERFLOW_BITS == _OVERFLOW_BITS:
             self._health.rejected["overflow"] += 1
-        if stamp is None or self._held.is_stuck(tag, stamp, sample.value):
+        if self._settings.timestamp == "arrival":
+            return sample, arrived
+        served, server_stamps = seconds(reading.ServerTimestamp), self._memory.server_stamps
+        if served and server_stamps.is_stuck(tag, served, sample.value, now):
+            served = server_stamps.replacement(tag, now)
+        if self._settings.timestamp == "source":
+            if sample.time and not self._memory.source_stamps.is_stuck(tag, sample.time, sample.value, now):
+                return sample, sample.time
             self._health.rejected["no_source_time"] += 1
-            return sample._replace(time=seconds(reading.ServerTimestamp) or time.time())
-        return sample
+        return sample, served or arrived
 
     def _hand_over(self, samples: list[Sample]) -> None:
         if samples:

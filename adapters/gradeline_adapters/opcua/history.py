@@ -6,6 +6,7 @@ from typing import Any
 from asyncua import ua
 
 from gradeline_adapters.opcua.session import Session, seconds, status_of, value_of
+from gradeline_adapters.quality import judge
 from gradeline_adapters.samples import Sample, reading_from
 
 _HISTORY_READ = 0b100  # of a node's access level
@@ -13,9 +14,8 @@ _MOST_ROWS = 200_000  # of one tag in one window
 
 
 def sample_of(tag: str, reading: Any, time: float, true_value: float | None) -> Sample:
-    status = status_of(reading)
-    value = reading_from(value_of(reading), true_value) if status.is_good() else None
-    return Sample(tag, time, value, status.value, held=True)
+    is_good, code = judge("opcua", status_of(reading).value)
+    return Sample(tag, time, reading_from(value_of(reading), true_value) if is_good else None, code, held=True)
 
 
 async def with_history(session: Session, nodes: dict[str, Any]) -> set[str]:

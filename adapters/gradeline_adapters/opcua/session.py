@@ -7,16 +7,17 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from asyncua import Client, ua
-from asyncua.crypto import security_policies, uacrypto
-from cryptography import x509
+from asyncua.crypto import security_policies
+from cryptography.hazmat.primitives.serialization import Encoding
 
-from gradeline_adapters.opcua.certificates import APPLICATION_URI, fingerprint, own_identity, read_certificate
+from gradeline_adapters.opcua.certificates import APPLICATION_URI, Certificate, own_identity, read_certificate
 from gradeline_adapters.opcua.settings import Address, OpcUaSettings, Security
 
 LARGEST_MESSAGE = 16 * 2**20
 _USUAL_LIMIT = 100
 _MOST_A_CALL = 1000
 _SESSION_TIMEOUT_S = 60  # so that abandoned sessions do not use up a small server's slots
+_CACHED_MS = 2**31 - 1  # as MaxAge, it asks for the value that the server has, not for a trip to the device
 _BAD_LOGIN = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
 
 
@@ -27,7 +28,7 @@ class SessionError(ConnectionError):
 class Endpoint(NamedTuple):
     policy: str
     mode: str
-    certificate: x509.Certificate | None
+    certificate: Certificate | None
 
     def __str__(self) -> str:
         return "no security" if self.policy == "None" else f"{self.policy} {self.mode}"
@@ -45,6 +46,15 @@ class _Client(Client):  # type: ignore[misc]
             raise SessionError("the password would travel in clear; set up security, or set allow_clear_password")
         return await super().activate_session(username, password, **rest)
 
+    def _encrypt_password(self, password: str, policy_uri: str) -> Any:
+        """The library parses the server's certificate here once more, and needs only its key."""
+        issued = self.security_policy.peer_certificate
+        self.security_policy.peer_certificate = _shown(issued).content.public_bytes(Encoding.DER)
+        try:
+            return super()._encrypt_password(password, policy_uri)
+        finally:
+            self.security_policy.peer_certificate = issued
+
 
 class Session:
     def __init__(self, client: Any) -> None:
@@ -59,12 +69,16 @@ class Session:
     async def read(self, nodes: Sequence[Any], attribute: int = ua.AttributeIds.Value) -> list[Any]:
         """A DataValue for each node, whatever its status."""
         limit = ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
-        return await self.in_batches(limit, nodes, lambda batch: self._read(batch, attribute))
+        return await self.in_batches(limit, nodes, lambda batch: self._read(batch, attribute, _CACHED_MS))
 
     async def standard_value(self, number: int) -> Any:
         """Of a node that the standard defines, or None if this server does without it."""
-        (reading,) = await self._read([ua.NodeId(number)], ua.AttributeIds.Value)
+        (reading,) = await self._read([ua.NodeId(number)], ua.AttributeIds.Value, 0)
         return value_of(reading) if status_of(reading).is_good() else None
+
+    async def require_running(self) -> None:
+        if await self.standard_value(ua.ObjectIds.Server_ServerStatus_State) not in (None, ua.ServerState.Running):
+            raise SessionError("the server is not in its running state")
 
     async def namespaces(self) -> list[str]:
         return list(await self.standard_value(ua.ObjectIds.Server_NamespaceArray) or [])
@@ -89,9 +103,11 @@ class Session:
             results += answers
         return results
 
-    async def _read(self, nodes: Sequence[Any], attribute: int) -> list[Any]:
+    async def _read(self, nodes: Sequence[Any], attribute: int, max_age_ms: int) -> list[Any]:
         asked = [ua.ReadValueId(NodeId=node, AttributeId=attribute) for node in nodes]
-        parameters = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Both, NodesToRead=asked)
+        parameters = ua.ReadParameters(
+            MaxAge=max_age_ms, TimestampsToReturn=ua.TimestampsToReturn.Both, NodesToRead=asked
+        )
         return list(await self.services.read(parameters))
 
 
@@ -118,12 +134,19 @@ def describe(error: BaseException) -> str:
     return str(error) or type(error).__name__
 
 
+def _shown(encoded: bytes) -> Certificate:
+    try:
+        return Certificate.parse(encoded)
+    except ValueError as error:
+        raise SessionError("the server's certificate is damaged; have its administrator issue a new one") from error
+
+
 async def endpoints(url: str, timeout_s: float) -> list[Endpoint]:
     return [
         Endpoint(
             found.SecurityPolicyUri.rpartition("#")[2].replace("_", ""),
             found.SecurityMode.name,
-            uacrypto.x509_from_der(found.ServerCertificate) if found.ServerCertificate else None,
+            _shown(found.ServerCertificate) if found.ServerCertificate else None,
         )
         for found in await Client(url, timeout=timeout_s).connect_and_get_server_endpoints()
     ]
@@ -163,11 +186,17 @@ async def open_session(settings: OpcUaSettings, gauges: dict[str, float] | None 
 
 async def _secure(client: Any, security: Security, gauges: dict[str, float]) -> None:
     ours, theirs = await asyncio.to_thread(own_identity, security), read_certificate(security.server_certificate)
-    gauges["certificate_expiry_timestamp_seconds"] = ours.certificate.not_valid_after_utc.timestamp()
-    gauges["server_certificate_expiry_timestamp_seconds"] = theirs.not_valid_after_utc.timestamp()
+    gauges["certificate_expiry_timestamp_seconds"] = ours.certificate.content.not_valid_after_utc.timestamp()
+    gauges["server_certificate_expiry_timestamp_seconds"] = theirs.content.not_valid_after_utc.timestamp()
     policy = getattr(security_policies, f"SecurityPolicy{security.policy}")
     client.application_uri = ours.application_uri
-    client.security_policy = policy(theirs, ours.certificate, ours.key, ua.MessageSecurityMode[security.mode])
+    client.security_policy = policy(
+        theirs.content, ours.certificate.content, ours.key, ua.MessageSecurityMode[security.mode]
+    )
+    client.security_policy.peer_certificate, client.security_policy.host_certificate = (
+        theirs.encoded,
+        ours.certificate.encoded,
+    )
     client.uaclient.set_security(client.security_policy)
 
 
@@ -183,7 +212,7 @@ async def _explain_refusal(error: Exception, settings: OpcUaSettings) -> str:
     if not matching:
         return f"the server offers {', '.join(dict.fromkeys(map(str, offered)))}, but the settings ask for {wanted}"
     if security and (shown := matching[0].certificate) and shown != read_certificate(security.server_certificate):
-        return f"the server's certificate (SHA-256 {fingerprint(shown)}) is not {security.server_certificate}"
+        return f"the server's certificate (SHA-256 {shown.fingerprint}) is not {security.server_certificate}"
     if (name := type(error).__name__) in _BAD_LOGIN:
         return f"the server refused the login ({name}); check username and password"
     if security and not name.startswith("BadTooMany"):

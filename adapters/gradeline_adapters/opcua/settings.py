@@ -9,10 +9,12 @@ from uuid import UUID
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from gradeline_adapters.secrets import LocalPath, Secret
+from gradeline_adapters.stamps import Timestamp
 from gradeline_models.line import Section
 
 Policy = Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss", "Basic256", "Basic128Rsa15"]
 _FULL_ADDRESS = re.compile(r"nsu=([^;]+);([sigb])=(.+)", re.DOTALL)
+_URI_ADDRESS = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]*:[^#\s]+)#([sigb])=(.+)", re.DOTALL)  # as OPC Publisher writes it
 
 
 class Address(NamedTuple):
@@ -34,15 +36,20 @@ def parse_address(node: str | int, namespace: str | None) -> Address:
     if isinstance(node, str) and node.startswith(("nsu=", "ns=")):
         if not (parts := _FULL_ADDRESS.fullmatch(node)):
             raise ValueError(f"{node!r} must be written nsu=URI;s=NAME, because a namespace's index can change")
-        uri, kind, text = unquote(parts[1]), parts[2], parts[3]
-        if kind == "i":
-            return parse_address(int(text), uri)
-        return Address(uri, text if kind == "s" else UUID(text) if kind == "g" else base64.b64decode(text))
+        return _address(unquote(parts[1]), parts[2], parts[3])
+    if isinstance(node, str) and (parts := _URI_ADDRESS.fullmatch(node)):
+        return _address(parts[1], parts[2], unquote(parts[3]))
     if isinstance(node, int) and not 0 <= node < 2**32:
         raise ValueError(f"{node} is outside the range of a numeric identifier")
     if namespace is None:
         raise ValueError(f"{node!r} needs the key namespace, or must be written nsu=URI;s=NAME")
     return Address(namespace, node)
+
+
+def _address(namespace: str, kind: str, text: str) -> Address:
+    if kind == "i":
+        return parse_address(int(text), namespace)
+    return Address(namespace, text if kind == "s" else UUID(text) if kind == "g" else base64.b64decode(text))
 
 
 def _with_port(url: str) -> str:
@@ -99,6 +106,7 @@ class OpcUaSettings(Section):
     queue_size: int = Field(default=100, ge=2, le=1_000_000)
     heartbeat_s: PositiveFloat = 20.0
     timeout_s: float = Field(default=10.0, gt=0, le=3600)
+    timestamp: Timestamp = "source"
     backfill_s: NonNegativeFloat = 6 * 3600.0
 
     @model_validator(mode="after")

@@ -101,11 +101,10 @@ def _print(rows: list[dict[str, Any]]) -> None:
 
 def _save_certificate(source: "OpcUaSettings", path: Path) -> None:
     import asyncio
+    import ssl
 
     from asyncua import ua
-    from cryptography.hazmat.primitives.serialization import Encoding
 
-    from gradeline_adapters.opcua.certificates import fingerprint
     from gradeline_adapters.opcua.session import describe, endpoints
 
     try:
@@ -115,11 +114,12 @@ def _save_certificate(source: "OpcUaSettings", path: Path) -> None:
     certificate = next((endpoint.certificate for endpoint in offered if endpoint.certificate), None)
     if certificate is None:
         raise InputError(f"{source.url}: the server has no certificate")
+    encoded, content = certificate
     try:
         with path.open("xb") as file:  # a pin is never replaced unasked
-            file.write(certificate.public_bytes(Encoding.DER if path.suffix.lower() == ".der" else Encoding.PEM))
+            file.write(encoded if path.suffix.lower() == ".der" else ssl.DER_cert_to_PEM_cert(encoded).encode())
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from error
     print(printable(f"The server offers {', '.join(dict.fromkeys(map(str, offered)))}."))
-    print(printable(f"Saved {certificate.subject.rfc4514_string()}, valid until {certificate.not_valid_after_utc:%F}."))
-    print(f"Have its administrator confirm the SHA-256 fingerprint: {fingerprint(certificate)}")
+    print(printable(f"Saved {content.subject.rfc4514_string()}, valid until {content.not_valid_after_utc:%F}."))
+    print(f"Have its administrator confirm the SHA-256 fingerprint: {certificate.fingerprint}")

@@ -1,3 +1,4 @@
+import math
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,15 +10,18 @@ from gradeline.commands._table import print_columns, printable
 from gradeline_models.errors import InputError
 
 if TYPE_CHECKING:
+    from gradeline.settings import Settings
     from gradeline_adapters.probe import Probe
     from gradeline_adapters.samples import Sample
-    from gradeline_adapters.sources import SourceSettings
+    from gradeline_models.clock_offsets import Comparison
     from gradeline_models.line import Instrument, Line
     from gradeline_models.plausibility import Review
 
 _STALE_S = 60.0
 _AHEAD_S = 5.0
 _EXPIRY_WARNING_S = 30 * 86400
+_CHANGE_WAIT_S = 3.0  # at least; clocks are measured on the values that change meanwhile
+_CHANGE_WAIT_SCANS = 1.5
 
 
 def command(
@@ -44,20 +48,21 @@ def command(
             print(f"  {printable(text)}")
         if line.terrain and (note := site_of(line).note):
             raise InputError(f"{line.name}: {note}")
-    if sources and settings and not _try_sources(list(settings.source), lines, wait):
+    if sources and settings and not _try_sources(settings, lines, wait):
         raise typer.Exit(1)
 
 
-def _try_sources(sources: "list[SourceSettings]", lines: "list[Line]", wait_s: float) -> bool:
+def _try_sources(settings: "Settings", lines: "list[Line]", wait_s: float) -> bool:
     from gradeline_adapters.probe import probe
     from gradeline_adapters.samples import true_values_of
     from gradeline_models.plausibility import review
 
     tags = list(dict.fromkeys(tag for line in lines for tag in line.tags))
-    results = probe(sources, tags, wait_s, true_values_of(lines))
+    change_wait_s = max(_CHANGE_WAIT_S, *(_CHANGE_WAIT_SCANS * (line.scan_s or 0) for line in lines))
+    results = probe(list(settings.source), tags, wait_s, true_values_of(lines), change_wait_s)
     probes = {
         f"{source.kind}-{number}": result
-        for number, (source, result) in enumerate(zip(sources, results, strict=True), 1)
+        for number, (source, result) in enumerate(zip(settings.source, results, strict=True), 1)
     }
     verdicts = [_report_source(name, result, set(tags)) for name, result in probes.items()]
     for line in lines:
@@ -66,16 +71,42 @@ def _try_sources(sources: "list[SourceSettings]", lines: "list[Line]", wait_s: f
         }
         values = {tag: sample.value for tag in heard for _, sample in heard[tag] if sample.value is not None}
         found, rows = review(line, values), []
+        clocks = _compare_clocks(line, results, settings.late_wait_s)
         for item in line.instruments:
+            clock = clocks.get(item.tag)
+            offset = f"{round(clock.offset_s, 1) + 0:+.1f} s" if clock else ""
             for name, sample in heard[item.tag]:
-                remarks = "; ".join(_remarks(line, item, sample, found)) or "ok"
-                rows.append((item.tag, name, value_text(sample.value), item.unit, age_text(sample.time), remarks))
+                remarks = _remarks(line, item, sample, found) + _clock_remarks(clock, settings.clock_tolerance_s)
+                reading = (value_text(sample.value), item.unit, offset, age_text(sample.time))
+                rows.append((item.tag, name, *reading, "; ".join(remarks) or "ok"))
             if not heard[item.tag]:
-                rows.append((item.tag, "", "", item.unit, "", f"nothing received in {wait_s:g} s"))
+                rows.append((item.tag, "", "", item.unit, "", "", f"nothing received in {wait_s:g} s"))
         print(f"\n{line.name}")
-        print_columns(("tag", "source", "value", "unit", "age", "verdict"), rows)
+        print_columns(("tag", "source", "value", "unit", "clock", "age", "verdict"), rows)
+        if values and not clocks:
+            print("The sites' clocks were not compared: too few sent a new value. A longer --wait may do it.")
         verdicts += [row[-1] == "ok" for row in rows]
     return all(verdicts)
+
+
+def _compare_clocks(line: "Line", results: "list[Probe]", late_wait_s: float) -> "dict[str, Comparison]":
+    from gradeline_models.clock_offsets import Round
+
+    listening = Round(line, late_wait_s)
+    for column, tag in enumerate(line.tags):
+        for sample, arrived_at in next((result.recent[tag] for result in results if tag in result.recent), []):
+            value = math.nan if sample.value is None else sample.value
+            listening.hear(column, sample.time, value, arrived_at, sample.held)
+    _, comparisons = listening.close() or (0, {})
+    return {line.tags[column]: comparison for column, comparison in comparisons.items()}
+
+
+def _clock_remarks(clock: "Comparison | None", tolerance_s: float) -> list[str]:
+    if not clock or clock.excess_s <= 0:
+        return []
+    against_line, against_ours = (f"{abs(s):.0f} s {'ahead of' if s > 0 else 'behind'}" for s in clock[:2])
+    outcome = "corrected if it is steady" if abs(clock.offset_s) <= tolerance_s else "too much to correct"
+    return [f"its clock is {against_line} the rest of the line and {against_ours} ours, {outcome}"]
 
 
 def _report_source(name: str, result: "Probe", tags: set[str]) -> bool:

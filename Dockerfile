@@ -14,6 +14,6 @@ WORKDIR /data
 RUN python -c "from gradeline.live.compiling import compile_detector; compile_detector()"
 VOLUME /data
 EXPOSE 8080
-HEALTHCHECK --start-period=60s CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz', timeout=10)"]
+HEALTHCHECK --start-period=60s CMD ["python", "-m", "gradeline.healthcheck"]
 ENTRYPOINT ["gradeline"]
 CMD ["serve", "/config/service.toml"]

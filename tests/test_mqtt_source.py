@@ -8,6 +8,7 @@ import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from gradeline_adapters.mqtt import failover
 from gradeline_adapters.mqtt.buffered import BufferedSocket
 from gradeline_adapters.probe import probe
 from tests.support.plant import broker, publish, reading, source_settings, until, unused_port
@@ -105,6 +106,31 @@ def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(port):
     asyncio.run(run())
 
 
+def test_another_broker_takes_over_from_one_that_is_lost_or_deserted(tmp_path, port, monkeypatch, caplog):
+    monkeypatch.setattr(failover, "_SILENT_FOR_S", 0.3)
+    monkeypatch.setattr(failover, "_LOST_FOR_S", 0.6)
+    first = unused_port()
+
+    async def until_read(on, number, taken):
+        while taken.now("A") != number:
+            publish(on, *stamped(number))
+            await asyncio.sleep(0.05)
+
+    async def run():
+        standby = [{"host": "127.0.0.1", "port": port}]
+        async with asyncio.timeout(60), reading(["A"], kind="mqtt", port=first, standby=standby) as (health, taken):
+            await until_read(port, 1, taken)
+            await until(lambda: f"standby broker 127.0.0.1:{first} could not take over" in health.problem)
+            assert health.gauges["standby_up"] == 0 and health.rejected["failover"] == 1
+            with broker(tmp_path, first):
+                await until(lambda: health.gauges["standby_up"] == 1 and not health.problem)
+                await until_read(first, 2, taken)
+            await until_read(port, 3, taken)
+
+    asyncio.run(run())
+    assert f"{first} takes over from 127.0.0.1:{port}: our topics are published there" in caplog.text
+
+
 def test_messages_are_split_however_they_arrive():
     properties = Properties(PacketTypes.PUBLISH)
     properties.UserProperty = ("note", "x" * 200)
@@ -121,7 +147,7 @@ def test_messages_are_split_however_they_arrive():
         assert packets == [(b"a/b", b"52.5", 258, True, True), b"\xd0\x00", (b"c", b"", 0, False, False)]
 
 
-def test_tls_and_login(tmp_path, monkeypatch, caplog):
+def test_tls_login_and_websockets(tmp_path, monkeypatch, caplog):
     if not shutil.which("openssl") or not shutil.which("mosquitto_passwd"):
         pytest.skip("openssl or mosquitto_passwd is not installed")
     for name in ("broker", "client"):
@@ -130,9 +156,10 @@ def test_tls_and_login(tmp_path, monkeypatch, caplog):
         subprocess.run(["openssl", "req", "-x509", *options.split(), *subject], cwd=tmp_path, check=True)
     subprocess.run(["mosquitto_passwd", "-b", "-c", "users", "leaks", "s3cret-word"], cwd=tmp_path, check=True)
     files = {"cafile": "client.pem", "certfile": "broker.pem", "keyfile": "broker.key", "password_file": "users"}
-    port, plain_port = unused_port(), unused_port()
+    port, plain_port, web_port = unused_port(), unused_port(), unused_port()
     options = [f"{key} {tmp_path / name}" for key, name in files.items()]
     options += ["require_certificate true", "allow_anonymous true", f"listener {plain_port} 127.0.0.1"]
+    options += [f"listener {web_port} 127.0.0.1", "protocol websockets", "socket_domain ipv4", *options[1:3]]
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("RIGHT", "s3cret-word")
     monkeypatch.setenv("WRONG", "s3cret-typo")
@@ -142,16 +169,18 @@ def test_tls_and_login(tmp_path, monkeypatch, caplog):
         ({"password": {"env": "WRONG"}}, "refused the connection"),
         ({"tls": tls | {"ca": "client.pem"}}, "certificate is not trusted"),
         ({"host": "localhost"}, "certificate is not trusted"),
+        ({"websocket_path": "/mqtt"}, "takes no websocket at /mqtt"),
     ]
 
     async def run():
         for change, expected in faults:
             async with reading(["A"], connects=False, **keys | change) as (health, _):
                 assert expected in health.problem and not health.connected
-        async with reading(["A"], **keys) as (_, taken):
+        on_web = keys | {"port": web_port, "websocket_path": "/mqtt", "client_id": "web"}
+        async with reading(["A"], **keys) as (_, taken), reading(["A"], **on_web) as (_, by_websocket):
             publish(plain_port, *stamped(*range(300)), ("gradeline/A", " " * 500_000 + "300"))
-            await until(lambda: len(taken) == 301)
-            assert taken.values("A") == list(range(301))
+            await until(lambda: len(taken) == len(by_websocket) == 301)
+            assert taken.values("A") == by_websocket.values("A") == list(range(301))
 
     with broker(tmp_path, port, *options):
         asyncio.run(run())

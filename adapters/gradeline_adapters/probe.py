@@ -62,7 +62,7 @@ async def _probe(
 
 
 def _has_answered(settings: SourceSettings, health: SourceHealth) -> bool:
-    awaits_standby = settings.kind == "opcua" and settings.standby and "standby_up" not in health.gauges
+    awaits_standby = settings.standby and "standby_up" not in health.gauges
     return health.connected and not awaits_standby
 
 

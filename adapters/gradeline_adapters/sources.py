@@ -32,13 +32,15 @@ def make_source(
 
         return OpcUaSource(settings, tags, sink, stored_until, true_values)
 
+    from gradeline_adapters.mqtt.failover import FailoverSource
     from gradeline_adapters.mqtt.source import MqttSource
 
+    source_type = FailoverSource if settings.standby else MqttSource
     if settings.kind == "sparkplug":
         from gradeline_adapters.mqtt.sparkplug import SparkplugReader
 
-        return MqttSource(settings, SparkplugReader(settings, tags, stored_until, true_values), sink)
+        return source_type(settings, SparkplugReader(settings, tags, stored_until, true_values), sink)
 
     from gradeline_adapters.mqtt.json_reader import JsonReader
 
-    return MqttSource(settings, JsonReader(settings, tags, true_values), sink)
+    return source_type(settings, JsonReader(settings, tags, true_values), sink)

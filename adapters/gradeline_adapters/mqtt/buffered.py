@@ -26,12 +26,22 @@ class Published(NamedTuple):
 
 
 class BufferedSocket:
-    def __init__(self, socket: Any) -> None:
-        self._socket = socket
+    def __init__(self, socket: Any, is_websocket: bool = False) -> None:
+        self._socket, self._is_websocket = socket, is_websocket
         self._incoming, self._outgoing, self._for_paho = bytearray(), bytearray(), b""
 
     def fill(self) -> int:
         """Takes what has arrived, and returns how much."""
+        size = taken = self._take()
+        # A websocket gives one frame at a time, and the next may wait inside TLS, where no selector sees it.
+        while self._is_websocket and ((taken and size < _CHUNK) or self._socket.pending()):
+            try:
+                size += (taken := self._take())
+            except ConnectionResetError:  # it is raised again at the next call, once what came before has been read
+                break
+        return size
+
+    def _take(self) -> int:
         try:
             data = self._socket.recv(_CHUNK)
         except _WOULD_BLOCK:
@@ -105,7 +115,7 @@ class BufferedClient(Client):
         return size
 
     def _create_socket(self) -> Any:
-        self.buffer = BufferedSocket(super()._create_socket())
+        self.buffer = BufferedSocket(super()._create_socket(), self.transport == "websockets")
         return self.buffer
 
 

@@ -50,6 +50,7 @@ class Connection:
             settings.client_id_for(reader.topics),
             clean_session=None if self._is_v5 else not reader.persistent,
             protocol=version,
+            transport="websockets" if settings.websocket_path else "tcp",
             reconnect_on_failure=False,
             manual_ack=True,
         )
@@ -94,6 +95,8 @@ class Connection:
         client, settings = self._client, self._settings
         if settings.tls:
             client.tls_set_context(settings.tls.context())
+        if settings.websocket_path:
+            client.ws_set_options(settings.websocket_path)
         if settings.username:
             client.username_pw_set(settings.username, settings.password.reveal() if settings.password else None)
         if self._is_v5:

@@ -4,7 +4,7 @@ import ssl
 from hashlib import sha256
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
 from gradeline_adapters.mqtt.labels import split_labels
 from gradeline_adapters.quality import Scheme
@@ -47,9 +47,28 @@ class Tls(Section):
         return context
 
 
+def _is_bare(host: str) -> str:
+    if "/" in host or "@" in host or host.count(":") == 1:
+        raise ValueError(
+            "give a bare host name or address; port, tls, websocket_path and the login have their own keys"
+        )
+    return host
+
+
+_Host = Annotated[str, Field(min_length=1), AfterValidator(_is_bare)]
+_Port = Annotated[int, Field(ge=1, le=65535)]
+
+
+class StandbyBroker(Section):
+    host: _Host
+    port: _Port | None = None  # without it, that of the first broker
+
+
 class BrokerSettings(Section):
-    host: str = Field(default="127.0.0.1", min_length=1)
-    port: int | None = Field(default=None, ge=1, le=65535)
+    host: _Host = "127.0.0.1"
+    port: _Port | None = None
+    standby: tuple[StandbyBroker, ...] = ()
+    websocket_path: str | None = Field(default=None, pattern="^/[!-~]*$")
     tls: Tls | None = None
     username: str | None = None
     password: Secret | None = None
@@ -63,12 +82,10 @@ class BrokerSettings(Section):
     def _on_or_off(cls, tls: object) -> object:
         return {} if tls is True else None if tls is False else tls
 
-    @field_validator("host")
+    @field_validator("standby", mode="before")
     @classmethod
-    def _is_bare(cls, host: str) -> str:
-        if "/" in host or "@" in host or host.count(":") == 1:
-            raise ValueError("give a bare host name or address; port, tls, username and password have their own keys")
-        return host
+    def _one_standby_or_several(cls, standby: object) -> object:
+        return [standby] if isinstance(standby, dict) else standby
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -76,11 +93,23 @@ class BrokerSettings(Section):
             raise ValueError("password needs a username")
         if len(set(self.names.values())) < len(self.names):
             raise ValueError("names: two tags have the same name in the plant")
+        if len({broker.address for broker in self.brokers()}) <= len(self.standby):
+            raise ValueError("standby: a broker is named twice")
         return self
 
     @property
     def address(self) -> tuple[str, int]:
-        return self.host, self.port or (8883 if self.tls else 1883)
+        plain, secure = (80, 443) if self.websocket_path else (1883, 8883)
+        return self.host, self.port or (secure if self.tls else plain)
+
+    @property
+    def name(self) -> str:
+        return "{}:{}".format(*self.address)
+
+    def brokers(self) -> list[Self]:
+        """These settings for each broker that may be used, the preferred one first."""
+        others = ({"host": other.host, "port": other.port or self.port} for other in self.standby)
+        return [self, *(self.model_copy(update=other) for other in others)]
 
     def client_id_for(self, topics: tuple[str, ...]) -> str:
         """The default differs by topic, because two clients with one id keep evicting each other."""

@@ -6,6 +6,7 @@ import ssl
 import threading
 import time
 
+from paho.mqtt.client import WebsocketConnectionError
 from paho.mqtt.enums import MQTTProtocolVersion
 
 from gradeline_adapters.connection_log import ConnectionLog
@@ -21,10 +22,10 @@ _SHORT_LIFE_S = 10.0
 
 
 class MqttSource:
-    def __init__(self, settings: BrokerSettings, reader: Reader, sink: Sink) -> None:
+    def __init__(self, settings: BrokerSettings, reader: Reader, sink: Sink, role: str = "") -> None:
         self.health = SourceHealth(rejected=reader.rejected)
         self._settings, self._reader, self._sink = settings, reader, sink
-        self._log = ConnectionLog(log, "MQTT broker {}:{}".format(*settings.address))
+        self._log = ConnectionLog(log, f"{role}MQTT broker {settings.name}")
         self._had_session = False
         self._short_lives = 0
 
@@ -51,8 +52,9 @@ class MqttSource:
                     delay = _FIRST_RETRY_S if self._short_lives < 2 else delay
                 self.health.problem = self._explain(error)
                 self._log.failed(self.health.problem)
-            self.health.connected = False
-            if ended := self._reader.disconnected():
+            # An attempt that outlasts its stop must leave the reader alone, which another broker may have by then.
+            has_reader, self.health.connected = self.health.connected or not stop.is_set(), False
+            if has_reader and (ended := self._reader.disconnected()):
                 self._sink(ended, None)
             stop.wait(delay := min(2 * delay, _LONGEST_RETRY_S))
 
@@ -61,7 +63,9 @@ class MqttSource:
         try:
             self._run(connection := self._connection(MQTTProtocolVersion.MQTTv5), stop)
         except (ConnectionError, TimeoutError) as error:
-            if connection.accepted or isinstance(error, RefusedError | ConnectionRefusedError):
+            if connection.accepted or isinstance(
+                error, RefusedError | ConnectionRefusedError | WebsocketConnectionError
+            ):
                 raise
             self._run(self._connection(MQTTProtocolVersion.MQTTv311), stop)
 
@@ -72,7 +76,7 @@ class MqttSource:
         def report(problem: str) -> None:
             if not self.health.connected and self._had_session and not connection.resumed:
                 self.health.rejected["session_lost"] += 1
-                log.warning("MQTT broker %s:%d kept no backlog for us", *self._settings.address)
+                log.warning("MQTT broker %s kept no backlog for us", self._settings.name)
             self._had_session = self._reader.persistent
             self._log.connected(problem)
             self.health.problem, self.health.connected = problem, True
@@ -84,6 +88,8 @@ class MqttSource:
             return f"the broker's certificate is not trusted: {error.verify_message}"
         if isinstance(error, ssl.SSLError):
             return f"TLS failed: {error.reason or error}"
+        if isinstance(error, WebsocketConnectionError):
+            return f"it takes no websocket at {self._settings.websocket_path}; check port, tls and websocket_path"
         text = str(getattr(error, "strerror", None) or error)
         if self.health.connected and self._short_lives >= 2:
             return f"{text}, again and again; does another client use the same client_id?"

@@ -175,6 +175,8 @@ def test_any_json_gives_finite_samples_or_a_counted_refusal(content):
         ({"kind": "mqtt", "mapping": {}, "format": "kepware"}, "not both"),
         ({"kind": "mqtt", "format": "telegraf", "timestamp": "server"}, "only one time"),
         ({"kind": "mqtt", "names": {"A": "A{writer=1}"}, "merge_publishers": True}, "ignores labels"),
+        ({"kind": "mqtt", "standby": {"host": "127.0.0.1"}}, "named twice"),
+        ({"kind": "opcua", "url": "opc.tcp://h", "nodes": {"A": {"node": "urn:a#i=1", "member": -1}}}, "index from 0"),
         ({"kind": "mqtt", "host": "mqtt://broker"}, "bare host"),
         ({"kind": "mqtt", "topic": "a/#/b"}, "pattern"),
         ({"kind": "mqtt", "username": "u", "password": "written here"}, "not written here"),

@@ -161,6 +161,31 @@ def test_absent_nodes_and_namespaces_are_named_and_asked_for_again(run, plant):
     run(scenario())
 
 
+def test_an_element_of_an_array_is_followed_and_read_from_history(run, plant):
+    async def write(values, at):
+        await plant.server.write_attribute_value(
+            node.nodeid, ua.DataValue(ua.Variant(values), SourceTimestamp=moment(at))
+        )
+
+    async def scenario():
+        await plant.server.nodes.objects.add_variable(node.nodeid, "1:row", [0.0, 0.0])
+        await write([0.0, 0.0], start := round(time.time()) - 20)
+        await plant.server.historize_node_data_change(node, period=None)
+        for second in (1, 2):
+            await write([-1.0, float(second)], start + second)
+        storage = plant.server.iserver.history_manager.storage
+        await until(lambda: len(storage._datachanges[node.nodeid]) == 3)
+        nodes = {"second": {"node": "row", "member": 1}, "whole": "row"}
+        async with reading(list(nodes), start, url=plant.url, nodes=nodes, heartbeat_s=0.4, **QUICK) as (health, taken):
+            assert {(start + 1, 1), (start + 2, 2)} <= {sample[1:3] for sample in taken.of("second")}
+            assert health.problem.startswith("the node of whole gives no number: it is an array")
+            await write([5.0], start + 3)
+            await until(lambda: taken.now("second") is None and "it has no member [1], only [0]" in health.problem)
+
+    node = run(plant.node("row"))
+    run(scenario())
+
+
 def frames_of(line, samples):
     aligner = Aligner(line)
     for sample in samples:

@@ -13,11 +13,11 @@ from pathlib import Path
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.hazmat.primitives.serialization import Encoding
 from typer.testing import CliRunner
 
 from gradeline.cli import build_app
-from gradeline_adapters.opcua.certificates import self_signed
-from tests.support.certificates import key_text, with_explicit_false
+from tests.support.certificates import issue, key_text, with_explicit_false
 from tests.support.plant import URI, broker, mqtt_client, publish, reading, until, unused_port
 from tests.support.servers import process
 
@@ -138,6 +138,14 @@ def test_node_opcua_from_first_contact_to_back_fill(tmp_path, monkeypatch, caplo
             filled = {sample.time - start: sample.value for sample in taken.of("PT0") if sample.time > start}
             assert list(filled.items()) == [(second, 50 + second) for second in range(1, 10)]
             assert health.rejected == {"gap": 29}
+        vouched = {"ca": "ca.pem", "certificate": "own.der", "private_key": "own.key"}
+        assert "not trusted: it is for urn:test:server" in await refusal(security=vouched | {"server_uri": "urn:other"})
+        members = {"flow": "Flow", "state": "State", "outlet": 'Gauges[1]."P.bar"', "spare": "Spare"}
+        nodes = {tag: {"node": "Site", "member": member} for tag, member in members.items()}
+        nodes["element"] = {"node": "Row", "member": 2}
+        async with reading(list(nodes), nodes=nodes, **keys | {"security": vouched}) as (health, taken):
+            assert [taken.now(tag) for tag in nodes] == [1500, 3, 7.25, None, 6]
+            assert health.problem.endswith("spare gives no number: it has no member Spare, only State, Flow, Gauges")
         async with reading(tags[1:4], heartbeat_s=0.2, timeout_s=1, **keys) as (health, taken):
             tell("hang", "PT2")
             await until(lambda: "does not answer reads of PT2;" in health.problem and taken.now("PT2") is None)
@@ -149,8 +157,9 @@ def test_node_opcua_from_first_contact_to_back_fill(tmp_path, monkeypatch, caplo
         result = CliRunner().invoke(build_app("browse"), ["browse", *arguments], catch_exceptions=False)
         return result.stdout
 
-    key = rsa.generate_private_key(65537, 2048)
-    issued = with_explicit_false(self_signed(key, "urn:test:server"), key)
+    key, ca_key = (rsa.generate_private_key(65537, 2048) for _ in range(2))
+    issued = with_explicit_false(issue("PLC", key, "Plant", ca_key), ca_key)
+    (tmp_path / "ca.pem").write_bytes(issue("Plant", ca_key, "Plant", ca_key).public_bytes(Encoding.PEM))
     (tmp_path / "issued.pem").write_text(ssl.DER_cert_to_PEM_cert(issued))
     (tmp_path / "issued.key").write_bytes(key_text(key))
     with pytest.raises(ValueError, match="EncodedDefault"):
@@ -167,6 +176,9 @@ def test_node_opcua_from_first_contact_to_back_fill(tmp_path, monkeypatch, caplo
             f"[[source]]\nkind = 'opcua'\nurl = '{url}'\n{login}\nsecurity = {{{table}}}"
         )
         items = json.loads(gradeline("plant.toml", "--json"))["items"]
+    listed = {(item["path"], item["member"]): item["value"] for item in items}
+    assert (listed["Row", "[0]"], listed["Site", 'Gauges[0]."P.bar"']) == (4, 52.5)
+    items = [item for item in items if item["path"] not in ("Row", "Site")]
     assert {item["path"] for item in items} == {f"Station/{tag}" for tag in tags}
     assert [items[0][key] for key in ("node", "value", "unit", "history")] == [f"nsu={URI};s=PT0", 59, "bar", True]
     assert "s3cret" not in caplog.text

@@ -5,12 +5,23 @@ const { readFileSync } = require("node:fs");
 const { createInterface } = require("node:readline");
 const ua = require("node-opcua");
 
+function addCompounds(space, namespace) {
+  const site = space.findDataType("Site", space.getNamespaceIndex("urn:test:types"));
+  const add = (name, dataType, rest) =>
+    namespace.addVariable({ organizedBy: space.rootFolder.objects, browseName: name, nodeId: `s=${name}`, dataType, ...rest });
+  const gauges = [{ label: "in", damping: 1, "p.bar": 52.5 }, { label: "outlet", damping: 2, "p.bar": 7.25 }];
+  const value = space.constructExtensionObject(site, { state: 3, flow: 1500, gauges });
+  add("Site", site).setValueFromSource({ dataType: "ExtensionObject", value });
+  add("Row", "Double", { valueRank: 1 }).setValueFromSource({ dataType: "Double", arrayType: "Array", value: [4, 5, 6] });
+}
+
 async function main([port, folder, count]) {
   const certificates = (name) => new ua.OPCUACertificateManager({ rootFolder: `${folder}/${name}` });
   const server = new ua.OPCUAServer({
     port: Number(port),
     host: "127.0.0.1",
     hostname: "127.0.0.1",
+    nodeset_filename: [ua.nodesets.standard, `${__dirname}/structures.xml`],
     certificateFile: `${folder}/issued.pem`,
     privateKeyFile: `${folder}/issued.key`,
     serverInfo: { applicationUri: "urn:test:server" },
@@ -48,6 +59,7 @@ async function main([port, folder, count]) {
     });
     set(tag, number, Date.now() / 1000 - 60);
   }
+  addCompounds(space, namespace);
   space.installHistoricalDataNode(tags.PT0);
   await server.start();
   console.log("done");

@@ -11,7 +11,8 @@ from gradeline_adapters.held import HeldValues
 from gradeline_adapters.opcua.history import read_history
 from gradeline_adapters.opcua.session import Session, seconds
 from gradeline_adapters.opcua.settings import OpcUaSettings
-from gradeline_adapters.samples import Sample, Sink, TrueValues
+from gradeline_adapters.opcua.values import TagValues
+from gradeline_adapters.samples import Sample, Sink
 
 _WINDOW_S = 600.0
 _LONGEST_WAIT_S = 120.0  # live values wait meanwhile
@@ -25,7 +26,7 @@ async def backfill(
     end: float,
     held: HeldValues,
     sink: Sink,
-    true_values: TrueValues,
+    values: TagValues,
 ) -> set[str]:
     """`found` has each node's value on connecting. Returns the tags that are left with a gap."""
     lost_at, now = held.reached(), time.monotonic()
@@ -46,8 +47,7 @@ async def backfill(
             since = max(start, known[tag]) if held.last(tag) else start
             samples = None
             if time.monotonic() < deadline:
-                true_value = true_values.get(tag)
-                samples = await read_history(session, tag, nodes[tag], since, stop, true_value) if since < stop else []
+                samples = await read_history(session, tag, nodes[tag], since, stop, values) if since < stop else []
             is_first = bool(samples) and tag in unheard
             if samples is None:
                 reading.remove(tag)

@@ -1,16 +1,20 @@
 """Lists the variables of a server."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 from asyncua import ua
 
 from gradeline_adapters.opcua.history import with_history
 from gradeline_adapters.opcua.session import Session, open_session, seconds, status_of, value_of
-from gradeline_adapters.opcua.settings import Address, OpcUaSettings
+from gradeline_adapters.opcua.settings import Address, OpcUaSettings, member_text
+from gradeline_adapters.opcua.structures import Layouts
+from gradeline_adapters.opcua.values import members_of
 from gradeline_adapters.samples import finite_number
 
 MOST_NODES = 200_000
+_MOST_MEMBERS = 200  # of one node
 _NODES_A_CALL = ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerBrowse
 
 
@@ -22,6 +26,7 @@ class Variable(NamedTuple):
     status: str
     time: float | None
     history: bool
+    member: str | None = None  # of an array or structure, whose own row comes first
 
 
 async def browse(settings: OpcUaSettings, match: str = "") -> tuple[list[Variable], bool]:
@@ -34,6 +39,9 @@ async def browse(settings: OpcUaSettings, match: str = "") -> tuple[list[Variabl
         readings, recorded = await session.read(list(nodes.values())), await with_history(session, nodes)
         described = [node for node in nodes.values() if node in units]
         stated = dict(zip(described, await session.read([units[node] for node in described]), strict=True))
+        values = dict(zip(nodes, map(value_of, readings), strict=True))
+        compound = {name: nodes[name] for name, value in values.items() if isinstance(value, list | ua.ExtensionObject)}
+        layouts = await Layouts(session).of_variables(compound)
     variables = [
         Variable(
             paths[node],
@@ -46,10 +54,16 @@ async def browse(settings: OpcUaSettings, match: str = "") -> tuple[list[Variabl
         )
         for (name, node), reading in zip(nodes.items(), readings, strict=True)
     ]
-    return sorted(variables, key=lambda variable: variable.path), is_whole
+    rows = []
+    for variable in sorted(variables, key=lambda variable: variable.path):
+        members = islice(members_of(values[variable.node], layouts.get(variable.node)), _MOST_MEMBERS)
+        rows += [variable, *(variable._replace(member=member_text(way), value=_shown(part)) for way, part in members)]
+    return rows, is_whole
 
 
 def _shown(value: object) -> float | str | None:
+    if isinstance(value, ua.ExtensionObject):
+        return "a structure"
     number = finite_number(value)
     return number if number is not None or value is None else str(value)[:60]
 
@@ -89,8 +103,7 @@ async def _children(session: Session, parents: Sequence[Any]) -> list[list[Any]]
         )
         for parent in parents
     ]
-    view = ua.ViewDescription(Timestamp=ua.get_win_epoch())
-    results = await session.services.browse(ua.BrowseParameters(View=view, NodesToBrowse=asked))
+    results = await session.browse(asked)
     children = []
     for result in results:
         children.append(list(result.References or ()))

@@ -46,18 +46,24 @@ class Identity(NamedTuple):
     application_uri: str
 
 
-def read_certificate(path: Path) -> Certificate:
-    """PEM or DER, whatever the file is called."""
-    content = _read(path)
+def read_certificates(path: Path) -> list[Certificate]:
+    """Gives all of a PEM file or the first of a DER file, whatever it is called."""
+    content = read_file(path)
     try:
-        pem = _PEM.search(content)
-        return Certificate.parse(base64.b64decode(pem[1]) if pem else content)
+        return [
+            Certificate.parse(one) for one in [base64.b64decode(text) for text in _PEM.findall(content)] or [content]
+        ]
     except (ValueError, x509.InvalidVersion) as error:
         raise ValueError(f"{path} is not a PEM or DER certificate") from error
 
 
+def read_certificate(path: Path) -> Certificate:
+    """Gives the first of a chain."""
+    return read_certificates(path)[0]
+
+
 def load_identity(security: Security) -> Identity:
-    ours, content = read_certificate(security.certificate), _read(security.private_key)
+    ours, content = read_certificate(security.certificate), read_file(security.private_key)
     certificate = ours.content
     load = serialization.load_pem_private_key if b"-----BEGIN" in content else serialization.load_der_private_key
     try:
@@ -121,7 +127,7 @@ def _password(security: Security) -> bytes | None:
     return security.private_key_password.reveal().encode() if security.private_key_password else None
 
 
-def _read(path: Path) -> bytes:
+def read_file(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except OSError as error:

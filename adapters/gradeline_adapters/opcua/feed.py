@@ -10,11 +10,12 @@ from typing import Any
 
 from gradeline_adapters.held import HeldValues
 from gradeline_adapters.opcua.backfill import backfill
-from gradeline_adapters.opcua.history import sample_of, with_history
+from gradeline_adapters.opcua.history import with_history
 from gradeline_adapters.opcua.quiet_reads import QuietReads, Suspect
 from gradeline_adapters.opcua.session import Session, node_id, seconds
 from gradeline_adapters.opcua.settings import Address, OpcUaSettings
 from gradeline_adapters.opcua.subscription import Subscription
+from gradeline_adapters.opcua.values import TagValues
 from gradeline_adapters.samples import Sample, Sink, SourceHealth, TrueValues, listed
 from gradeline_adapters.stamps import StuckStamps, redated
 
@@ -49,7 +50,8 @@ class Feed:
         true_values: TrueValues,
     ) -> None:
         self._session, self._settings, self._addresses = session, settings, addresses
-        self._held, self._sink, self._health, self._true_values = memory.held, sink, health, true_values
+        self._held, self._sink, self._health = memory.held, sink, health
+        self._values = TagValues(session, addresses, true_values)
         self._memory, self._suspects = memory, memory.suspects
         self._reads = QuietReads(session, settings.heartbeat_s, memory.suspects, self._on_read)
         self.subscription = Subscription(session, settings, health, self._on_changes)
@@ -66,10 +68,8 @@ class Feed:
 
     @property
     def problems(self) -> list[str]:
-        by_reason: dict[str, list[str]] = {}
-        for tag, reason in self._absent.items():
-            by_reason.setdefault(reason, []).append(tag)
-        found = [f"the server lacks {listed(tags)} ({reason})" for reason, tags in by_reason.items() if reason]
+        found = [f"the server lacks {tags} ({reason})" for tags, reason in _by_reason(self._absent)]
+        found += [f"the node of {tags} gives no number: {reason}" for tags, reason in _by_reason(self._values.faults)]
         if unanswered := sorted(tag for tag, suspect in self._suspects.items() if suspect.is_unanswered):
             found.append(f"the server does not answer reads of {listed(unanswered)}; is their device offline?")
         return found
@@ -87,6 +87,7 @@ class Feed:
                 nodes[tag] = node_id(address, namespaces)
             else:
                 self._absent[tag] = f"no namespace {address.namespace}"
+        await self._values.prepare(nodes)
         self._waiting = {tag: [] for tag in nodes}
         self._unheard |= nodes.keys()
         refused = await self.subscription.add(nodes)
@@ -143,7 +144,7 @@ class Feed:
                 continue
             if last.value is None:  # its reads had failed; being bad, it is subscribed to anew
                 self._heard_at[tag] = -math.inf
-            elif sample_of(tag, reading, 0, self._true_values.get(tag)).value == last.value:
+            elif self._values.sample(tag, reading, 0).value == last.value:
                 self._doubted.pop(tag, None)
                 steady.append(tag)
             elif now - self._doubted.setdefault(tag, now) > 2 * self.subscription.publishing_s + _FIRST_VALUE_S:
@@ -179,7 +180,7 @@ class Feed:
         if recorded:
             self.is_filling = True
             gaps |= await backfill(
-                self._session, self._settings, recorded, found, present, self._held, self._sink, self._true_values
+                self._session, self._settings, recorded, found, present, self._held, self._sink, self._values
             )
             self.is_filling = False
         if gaps:
@@ -222,7 +223,7 @@ class Feed:
 
     def _sample(self, tag: str, reading: Any, now: float, arrived: float) -> tuple[Sample, float]:
         """Gives a sample at its source time, and the time at which it is to be used."""
-        sample = sample_of(tag, reading, seconds(reading.SourceTimestamp) or 0, self._true_values.get(tag))
+        sample = self._values.sample(tag, reading, seconds(reading.SourceTimestamp) or 0)
         if (sample.raw_quality or 0) & _OVERFLOW_BITS == _OVERFLOW_BITS:
             self._health.rejected["overflow"] += 1
         if self._settings.timestamp == "arrival":
@@ -239,3 +240,11 @@ class Feed:
     def _hand_over(self, samples: list[Sample]) -> None:
         if samples:
             self._sink(samples, None)
+
+
+def _by_reason(reasons: dict[str, str]) -> list[tuple[str, str]]:
+    """Gives each reason after the list of the tags that have it."""
+    tags: dict[str, list[str]] = {}
+    for tag, reason in reasons.items():
+        tags.setdefault(reason, []).append(tag)
+    return [(listed(sharing), reason) for reason, sharing in tags.items() if reason]

@@ -5,17 +5,12 @@ from typing import Any
 
 from asyncua import ua
 
-from gradeline_adapters.opcua.session import Session, seconds, status_of, value_of
-from gradeline_adapters.quality import judge
-from gradeline_adapters.samples import Sample, reading_from
+from gradeline_adapters.opcua.session import Session, seconds, value_of
+from gradeline_adapters.opcua.values import TagValues
+from gradeline_adapters.samples import Sample
 
 _HISTORY_READ = 0b100  # of a node's access level
 _MOST_ROWS = 200_000  # of one tag in one window
-
-
-def sample_of(tag: str, reading: Any, time: float, true_value: float | None) -> Sample:
-    is_good, code = judge("opcua", status_of(reading).value)
-    return Sample(tag, time, reading_from(value_of(reading), true_value) if is_good else None, code, held=True)
 
 
 async def with_history(session: Session, nodes: dict[str, Any]) -> set[str]:
@@ -25,7 +20,7 @@ async def with_history(session: Session, nodes: dict[str, Any]) -> set[str]:
 
 
 async def read_history(
-    session: Session, tag: str, node: Any, start: float, end: float, true_value: float | None
+    session: Session, tag: str, node: Any, start: float, end: float, values: TagValues
 ) -> list[Sample] | None:
     """The samples after `start` and up to `end`, or None if the server cannot give them."""
     # Servers differ on whether the ends count, and some keep only milliseconds: ask for more, and cut.
@@ -51,7 +46,7 @@ async def read_history(
         readings = getattr(result.HistoryData, "DataValues", None) or []
         for reading in readings:
             time = seconds(reading.SourceTimestamp) or seconds(reading.ServerTimestamp) or start
-            samples.append(sample_of(tag, reading, time, true_value))
+            samples.append(values.sample(tag, reading, time))
         if not result.ContinuationPoint:
             return sorted((sample for sample in samples if start < sample.time <= end), key=lambda sample: sample.time)
         if not readings and result.ContinuationPoint == point:

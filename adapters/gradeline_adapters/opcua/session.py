@@ -10,6 +10,7 @@ from asyncua import Client, ua
 from asyncua.crypto import security_policies
 from cryptography.hazmat.primitives.serialization import Encoding
 
+from gradeline_adapters.opcua.authorities import Authorities
 from gradeline_adapters.opcua.certificates import APPLICATION_URI, Certificate, own_identity, read_certificate
 from gradeline_adapters.opcua.settings import Address, OpcUaSettings, Security
 
@@ -82,6 +83,10 @@ class Session:
 
     async def namespaces(self) -> list[str]:
         return list(await self.standard_value(ua.ObjectIds.Server_NamespaceArray) or [])
+
+    async def browse(self, asked: list[Any]) -> list[Any]:
+        view = ua.ViewDescription(Timestamp=ua.get_win_epoch())
+        return list(await self.services.browse(ua.BrowseParameters(View=view, NodesToBrowse=asked)))
 
     async def in_batches(
         self, limit_node: int, items: Sequence[Any], call: Callable[[Sequence[Any]], Awaitable[list[Any]]]
@@ -165,7 +170,7 @@ async def open_session(settings: OpcUaSettings, gauges: dict[str, float] | None 
     if settings.password:
         client.set_password(settings.password.reveal())
     if settings.security:
-        await _secure(client, settings.security, {} if gauges is None else gauges)
+        await _secure(client, settings, settings.security, {} if gauges is None else gauges)
     session = Session(client)
     try:
         try:
@@ -184,8 +189,8 @@ async def open_session(settings: OpcUaSettings, gauges: dict[str, float] | None 
             client.disconnect_socket()
 
 
-async def _secure(client: Any, security: Security, gauges: dict[str, float]) -> None:
-    ours, theirs = await asyncio.to_thread(own_identity, security), read_certificate(security.server_certificate)
+async def _secure(client: Any, settings: OpcUaSettings, security: Security, gauges: dict[str, float]) -> None:
+    ours, theirs = await asyncio.to_thread(own_identity, security), await _trusted(settings, security)
     gauges["certificate_expiry_timestamp_seconds"] = ours.certificate.content.not_valid_after_utc.timestamp()
     gauges["server_certificate_expiry_timestamp_seconds"] = theirs.content.not_valid_after_utc.timestamp()
     policy = getattr(security_policies, f"SecurityPolicy{security.policy}")
@@ -200,19 +205,40 @@ async def _secure(client: Any, security: Security, gauges: dict[str, float]) -> 
     client.uaclient.set_security(client.security_policy)
 
 
+async def _trusted(settings: OpcUaSettings, security: Security) -> Certificate:
+    """Gives the certificate whose key the server must prove to hold: the pinned one, or one that is vouched for."""
+    if security.server_certificate:
+        return read_certificate(security.server_certificate)
+    assert security.ca
+    shown = _wanted_among(await endpoints(settings.url, settings.timeout_s), security).certificate
+    if not shown:
+        raise SessionError("the server has no certificate")
+    if refusal := Authorities(security.ca, security.crl).refusal(shown, settings.url, security.server_uri):
+        raise SessionError(f"the server's certificate (SHA-256 {shown.fingerprint}) is not trusted: {refusal}")
+    return shown
+
+
+def _wanted_among(offered: list[Endpoint], security: Security | None) -> Endpoint:
+    wanted = Endpoint(security.policy, security.mode, None) if security else Endpoint("None", "", None)
+    for endpoint in offered:
+        if str(endpoint) == str(wanted):
+            return endpoint
+    raise SessionError(
+        f"the server offers {', '.join(dict.fromkeys(map(str, offered)))}, but the settings ask for {wanted}"
+    )
+
+
 async def _explain_refusal(error: Exception, settings: OpcUaSettings) -> str:
     """A server that dislikes our security mostly just hangs up, so ask it what it offers."""
+    security = settings.security
     try:
-        offered = await endpoints(settings.url, settings.timeout_s)
+        shown = _wanted_among(await endpoints(settings.url, settings.timeout_s), security).certificate
+    except SessionError as mismatch:
+        return str(mismatch)
     except Exception:
         return describe(error)
-    security = settings.security
-    wanted = Endpoint(security.policy, security.mode, None) if security else Endpoint("None", "", None)
-    matching = [endpoint for endpoint in offered if str(endpoint) == str(wanted)]
-    if not matching:
-        return f"the server offers {', '.join(dict.fromkeys(map(str, offered)))}, but the settings ask for {wanted}"
-    if security and (shown := matching[0].certificate) and shown != read_certificate(security.server_certificate):
-        return f"the server's certificate (SHA-256 {shown.fingerprint}) is not {security.server_certificate}"
+    if security and (pinned := security.server_certificate) and shown and shown != read_certificate(pinned):
+        return f"the server's certificate (SHA-256 {shown.fingerprint}) is not {pinned}"
     if (name := type(error).__name__) in _BAD_LOGIN:
         return f"the server refused the login ({name}); check username and password"
     if security and not name.startswith("BadTooMany"):

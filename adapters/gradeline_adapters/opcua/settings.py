@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 from uuid import UUID
 
-from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from gradeline_adapters.secrets import LocalPath, Secret
 from gradeline_adapters.stamps import Timestamp
@@ -15,6 +15,8 @@ from gradeline_models.line import Section
 Policy = Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss", "Basic256", "Basic128Rsa15"]
 _FULL_ADDRESS = re.compile(r"nsu=([^;]+);([sigb])=(.+)", re.DOTALL)
 _URI_ADDRESS = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]*:[^#\s]+)#([sigb])=(.+)", re.DOTALL)  # as OPC Publisher writes it
+_MEMBER_STEP = re.compile(r'(?:^|\.)(?:"([^"]+)"|([^."\[\]]+))|\[([0-9]+)\]')
+Member = tuple[str | int, ...]  # the way into a node's value: names of members, and indexes of elements
 
 
 class Address(NamedTuple):
@@ -22,6 +24,7 @@ class Address(NamedTuple):
 
     namespace: str
     identifier: str | int | UUID | bytes
+    member: Member = ()
 
     def __str__(self) -> str:
         match self.identifier:
@@ -32,7 +35,31 @@ class Address(NamedTuple):
         return f"nsu={self.namespace.replace('%', '%25').replace(';', '%3B')};{identifier}"
 
 
-def parse_address(node: str | int, namespace: str | None) -> Address:
+def parse_member(text: str) -> Member:
+    """Reads `Stations[2].Pressure`. A name that holds a dot or a bracket stands in double quotes."""
+    steps = list(_MEMBER_STEP.finditer(text))
+    if not steps or "".join(step[0] for step in steps) != text:
+        raise ValueError(f"member {text!r} must be an index from 0, or be written like Stations[2].Pressure")
+    return tuple(step[1] or step[2] or int(step[3]) for step in steps)
+
+
+def member_text(member: Member) -> str:
+    """Undoes `parse_member`."""
+    names = (f"[{s}]" if isinstance(s, int) else f'."{s}"' if re.search(r"[.\[\]]", s) else f".{s}" for s in member)
+    return "".join(names).removeprefix(".")
+
+
+class NodePart(Section):
+    """An element of an array or a member of a structure."""
+
+    node: str | int
+    member: str | int
+
+
+def parse_address(node: str | int | NodePart, namespace: str | None) -> Address:
+    if isinstance(node, NodePart):
+        member = parse_member(node.member if isinstance(node.member, str) else f"[{node.member}]")
+        return parse_address(node.node, namespace)._replace(member=member)
     if isinstance(node, str) and node.startswith(("nsu=", "ns=")):
         if not (parts := _FULL_ADDRESS.fullmatch(node)):
             raise ValueError(f"{node!r} must be written nsu=URI;s=NAME, because a namespace's index can change")
@@ -69,16 +96,32 @@ Url = Annotated[str, AfterValidator(_with_port)]
 class Security(Section):
     policy: Policy = "Basic256Sha256"
     mode: Literal["SignAndEncrypt", "Sign"] = "SignAndEncrypt"
-    server_certificate: LocalPath  # the only one that is trusted
+    server_certificate: LocalPath | None = None  # the only one that is trusted
+    ca: LocalPath | None = None  # or else the authorities whose certificates are
+    crl: tuple[LocalPath, ...] = ()
+    server_uri: str | None = None  # by which an authority's certificate names the server, if not by its host
     certificate: LocalPath
     private_key: LocalPath
     private_key_password: Secret | None = None
 
+    @field_validator("crl", mode="before")
+    @classmethod
+    def _one_or_several(cls, crl: object) -> object:
+        return [crl] if isinstance(crl, str) else crl
+
     @model_validator(mode="after")
     def _can_be_loaded(self) -> Self:
+        from gradeline_adapters.opcua.authorities import Authorities
         from gradeline_adapters.opcua.certificates import load_identity, read_certificate
 
-        read_certificate(self.server_certificate)
+        if self.ca and not self.server_certificate:
+            Authorities(self.ca, self.crl)
+        elif self.server_certificate and not (self.ca or self.crl or self.server_uri):
+            read_certificate(self.server_certificate)
+        else:
+            raise ValueError(
+                "trust the server by server_certificate alone, or by ca, which may have crl and server_uri"
+            )
         if self.certificate.exists() or self.private_key.exists():  # otherwise they are made on first use
             load_identity(self)
         return self
@@ -89,13 +132,14 @@ class Standby(Section):
 
     url: Url
     server_certificate: LocalPath | None = None
+    server_uri: str | None = None
 
 
 class OpcUaSettings(Section):
     kind: Literal["opcua"]
     url: Url
     namespace: str | None = None
-    nodes: dict[str, str | int] | None = None  # identifiers by tag; without them, each tag is its own
+    nodes: dict[str, str | int | NodePart] | None = None  # identifiers by tag; without them, each tag is its own
     security: Security | None = None
     username: str | None = None
     password: Secret | None = None
@@ -134,5 +178,7 @@ class OpcUaSettings(Section):
             return [self]
         security, pinned = self.security, self.standby.server_certificate
         if security and pinned:
-            security = security.model_copy(update={"server_certificate": pinned})
+            security = security.model_copy(update={"server_certificate": pinned, "ca": None})
+        elif security:
+            security = security.model_copy(update={"server_uri": self.standby.server_uri})
         return [self, self.model_copy(update={"url": self.standby.url, "security": security})]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from asyncua import ua
 
-from gradeline_adapters.opcua.history import sample_of
 from gradeline_adapters.opcua.session import Session, describe, node_id, open_session
 from gradeline_adapters.opcua.settings import Address, OpcUaSettings
+from gradeline_adapters.opcua.values import TagValues
 from gradeline_adapters.samples import TrueValues
 
 _HEALTHY_LEVEL = 200
@@ -75,9 +75,10 @@ class StandbyWatch:
     async def _good_tags(self, session: Session) -> int:
         namespaces = await session.namespaces()
         nodes = {tag: node_id(at, namespaces) for tag, at in self._addresses.items() if at.namespace in namespaces}
+        await (values := TagValues(session, self._addresses, self._true_values)).prepare(nodes)
         with contextlib.suppress(TimeoutError):  # it waits for its devices, but is itself alive
             readings = zip(nodes, await session.read(list(nodes.values())), strict=True)
-            return sum(sample_of(tag, one, 0, self._true_values.get(tag)).value is not None for tag, one in readings)
+            return sum(values.sample(tag, one, 0).value is not None for tag, one in readings)
         return 0
 
 

@@ -34,6 +34,11 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "Some lines have no worker."}
+      - alert: GradelineDatabaseDown
+        expr: gradeline_database_up == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations: {summary: "Worker {{ $labels.instance }} detects from memory, and the console shows no new alarm."}
       - alert: GradelinePartFailing
         expr: gradeline_part_up == 0
         for: 30s

@@ -180,6 +180,19 @@ def test_a_removed_line_keeps_its_loss_and_ends_its_other_alarms(start, database
     assert worker.post(f"{leak}/close", verdict="test").json()["state"] == "closed"
 
 
+def test_an_acknowledged_leak_is_held_against_the_acknowledged_rate_however_it_moves(worker):
+    def state_at(rate, km):
+        place = {"x_m": km * 1e3, "x_low_m": km * 1e3 - 100, "x_high_m": km * 1e3 + 100}
+        return worker.get(worker.record(1, rate_m3s=rate, **place))["state"]
+
+    state_at(0.006, 10)
+    assert worker.post(f"{worker.record(1, rate_m3s=0.01)}/acknowledge").json()["acknowledged_rate_m3h"] == 36
+    assert [state_at(*step) for step in [(0.013, 11), (0.019, 12), (0.021, 12)]] == ["acknowledged"] * 2 + [
+        "unacknowledged"
+    ]
+    assert "doubled since it was acknowledged" in worker.items("audit")[0]["note"]
+
+
 def test_an_acknowledged_seep_calls_again_when_it_bursts(worker):
     worker.post(f"{worker.record(1, rate_m3s=0.01)}/acknowledge")
     states = [worker.get(worker.record(1, rate_m3s=rate))["state"] for rate in (0.015, 0.3)]

@@ -15,7 +15,7 @@ from gradeline_adapters.publishers import NAMESPACE, mqtt_publisher, opcua_publi
 from gradeline_adapters.recordings import write_recording
 from tests.support.servers import GRADELINE, installed, mosquitto, own_postgresql, receiver, service, wait_for
 
-BEFORE, DURING, AFTER = slice(0, 520), slice(520, 580), slice(580, 650)
+QUIET, BEFORE, DURING, AFTER = slice(0, 440), slice(0, 520), slice(520, 580), slice(580, 650)
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +65,9 @@ class Plant:
 
     def open_leak(self, api, publisher=None):
         self.send(BEFORE, api, publisher)
+        self.acknowledge(api)
+
+    def acknowledge(self, api):
         (alarm,) = wait_for(lambda: leaks(api))
         assert api.post(f"/api/v1/alarms/{alarm['id']}/acknowledge", json={"note": "seen"}).status_code == 200
 
@@ -141,13 +144,14 @@ def test_database_crash_and_restart(plant):
         plant.hook() as (_, messages),
         plant.serve(f"database = '{url}'") as api,
     ):
-        plant.open_leak(api)
+        plant.send(QUIET, api)
         control("stop", "-m", "immediate")
-        plant.send(DURING)
+        plant.send(slice(QUIET.stop, DURING.stop))
         wait_until_it_shows(api, "intake", 'part_up{part="intake"}')
         assert api.get("/api/v1/alarms").status_code == api.get("/readyz").status_code == 503
-        wait_for(lambda: api.get("/api/v1/lines").json()["items"][0]["state"] == "blind")
+        assert wait_for(lambda: messages)[0].content["data"]["id"] == plant.replayed["id"]
         control("start")
+        plant.acknowledge(api)
         plant.send(AFTER, api)
         plant.assert_nothing_lost(api, messages)
 
@@ -169,14 +173,16 @@ def test_full_disk(plant):
     if subprocess.run([*wrapper, "true"]).returncode:
         pytest.skip("this user may not mount a small disk")
     with plant.broker(), plant.hook() as (_, messages), plant.serve("database = 'disk/db'", wrapper=wrapper) as api:
-        plant.open_leak(api)
+        plant.send(QUIET, api)
         filler = Path(f"/proc/{api.pid}/root{disk}/filler")
         with pytest.raises(OSError, match="No space"):
             filler.write_bytes(bytes(17_000_000))
-        plant.send(DURING)
+        plant.send(slice(QUIET.stop, DURING.stop))
         wait_until_it_shows(api, "intake", 'part_up{part="intake"}')
         assert "full" in api.get("/healthz").json()["problems"]["intake"]
+        assert wait_for(lambda: messages)[0].content["data"]["id"] == plant.replayed["id"]
         filler.unlink()
+        plant.acknowledge(api)
         plant.send(AFTER, api)
         plant.assert_nothing_lost(api, messages)
 

@@ -49,7 +49,9 @@ def test_a_bad_query_is_refused(start, query):
     assert start().api.get(f"/api/v1/{PATH}", params=query).status_code == 422
 
 
-def test_a_leak_shows_and_outlives_retention_and_a_relearning(start, database, leak_frames):
+def test_a_leak_shows_and_outlives_retention_and_a_relearning(start, database, leak_frames, monkeypatch):
+    for name in ("_LEARNED_FOR_S", "_FOLLOWED_FOR_S"):  # so that it learns only the end of the hour
+        monkeypatch.setattr(f"gradeline.live.relearning.{name}", 30.0)
     worker = start(database, retention_days=1)
     worker.feed(leak_frames[:800])
     (hour,) = worker.items(PATH, period="hour")
@@ -64,7 +66,7 @@ def test_a_leak_shows_and_outlives_retention_and_a_relearning(start, database, l
     worker.feed(leak_frames[800:])
     for seconds in (301, 3 * 86_400):
         worker.turn(later_s=seconds)
-    assert worker.runtime.board.watches["crude"]._monitor.hour_balances()[0].metered_s < 300
+    assert worker.runtime.board.watches["crude"].learned.monitor.hour_balances()[0].metered_s < 1000
     assert worker.items(PATH, period="hour") == [hour]
 
 

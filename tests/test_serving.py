@@ -1,9 +1,11 @@
-"""The process itself: TLS, and how it stops."""
+"""The process itself: TLS, its log, its signals, and how it stops."""
 
+import json
 import signal
 import socket
 import ssl
 import subprocess
+from importlib.metadata import version
 
 import httpx
 import pytest
@@ -16,7 +18,7 @@ from tests.support.recordings import START
 from tests.support.servers import GRADELINE, installed, process, wait_for
 
 
-def test_tls_then_ctrl_c_leaves_a_checkpoint_and_no_traceback(start, leak_frames, examples, tmp_path):
+def test_tls_sighup_and_ctrl_c_leave_a_checkpoint_and_a_log_without_warnings(start, leak_frames, examples, tmp_path):
     worker, port = start(), free_port()
     worker.feed(leak_frames[:50])
     worker.crash()
@@ -29,7 +31,7 @@ def test_tls_then_ctrl_c_leaves_a_checkpoint_and_no_traceback(start, leak_frames
     (tmp_path / "service.toml").write_text(f"lines = ['{examples}/crude.toml']\nport = {port}\n{settings}")
     trusted = ssl.create_default_context(cafile=tmp_path / "tls.pem")
     with (
-        process(*GRADELINE, "serve", tmp_path / "service.toml", stderr=subprocess.PIPE) as running,
+        process(*GRADELINE, "serve", tmp_path / "service.toml", "--log-format=json", stderr=subprocess.PIPE) as running,
         httpx.Client(base_url=f"https://127.0.0.1:{port}", verify=trusted, trust_env=False) as api,
     ):
         wait_for(
@@ -37,10 +39,21 @@ def test_tls_then_ctrl_c_leaves_a_checkpoint_and_no_traceback(start, leak_frames
         )
         with pytest.raises(httpx.TransportError):
             httpx.get(f"http://127.0.0.1:{port}/healthz", trust_env=False)
+        with (tmp_path / "service.toml").open("a") as file:
+            file.write("\nretention_days = 7")
+        running.send_signal(signal.SIGHUP)
+        wait_for(lambda: "changed keys: retention_days" in api.get("/api/v1/audit").text)
         api.close()
         running.send_signal(signal.SIGINT)
-        assert running.communicate(timeout=60)[1] == b""
+        log = [json.loads(line) for line in running.communicate(timeout=60)[1].splitlines()]
+    assert {entry["level"] for entry in log} == {"info"}
+    for told in ("listening on https", "is starting", "line crude: watching", "files were read again", "stopped"):
+        assert any(told in entry["message"] for entry in log)
     assert lines.checkpoint(worker.runtime.database, "crude")[0] == leak_frames[49][0]
+
+
+def test_version():
+    assert subprocess.check_output([*GRADELINE, "--version"], text=True) == f"gradeline {version('gradeline')}\n"
 
 
 def test_a_hanging_receiver_does_not_hold_up_the_stop(start, leak_frames):

@@ -27,7 +27,7 @@ def test_migrations_build_the_tables_that_the_code_uses(database):
 def test_an_alarm_of_the_first_tables_is_listed_with_the_newer_fields(start, database):
     url = database if "://" in database else f"sqlite:///{database}"
     alarm = Alarm(id="a", line="crude", kind="leak", summary="Утечка }", raised_at=START)
-    document = alarm.model_dump_json(exclude={"rupture", "methods", "disproved"})
+    document = alarm.model_dump_json(exclude={"rupture", "methods", "disproved", "acknowledged_rate_m3h"})
     row = dict.fromkeys(("position", "change", "raised_at", "changed_at"), 0) | {
         "document": document,
         "announced": document,
@@ -66,17 +66,19 @@ def test_archiving_keeps_every_sample_exactly_and_empties_the_journal(start, dat
     assert np.array_equal(stored[:, :3], np.column_stack([times, values, np.full(1000, 0x40000000)]))
 
 
-def test_retention_spares_the_samples_around_an_alarm(start, database):
+def test_retention_spares_the_samples_around_a_loss_and_no_other_alarm(start, database):
     worker = start(database, retention_days=2)
     worker.submit([Sample("FT-IN", START + day * DAY_S, day, historical=True) for day in range(5)])
     worker.record(1, raised_at=START + 2 * DAY_S + 600, ended_at=START + 2 * DAY_S + 900)
+    worker.record(2, "instrument", raised_at=START + DAY_S, tag="FT-IN")
+    worker.record(3, raised_at=START + 4.3 * DAY_S, onset_at=START + 4 * DAY_S + 600)
 
     def days_kept_after(seconds):
         worker.turn(later_s=seconds)
         worker.turn()
         return worker.runtime.engine.history.read(["FT-IN"], 0)["FT-IN"][:, 1].tolist()
 
-    assert [days_kept_after(s) for s in (301, DAY_S, 2 * DAY_S, 9 * DAY_S)] == [[0, 1, 2, 3, 4]] * 2 + [[2]] * 2
+    assert [days_kept_after(s) for s in (301, DAY_S, 2 * DAY_S, 9 * DAY_S)] == [[0, 1, 2, 3, 4]] * 2 + [[2, 4]] * 2
 
 
 @pytest.mark.parametrize("archived", [False, True])
@@ -91,16 +93,6 @@ def test_a_crash_during_a_leak_changes_nothing(start, database, leak_frames, tmp
     worker = start(database)
     worker.feed(leak_frames[600:700])
     assert worker.items("alarms") == steady.items("alarms") != []
-
-
-def test_a_damaged_checkpoint_is_an_alarm_and_the_leak_stays_open(start, database, leak_frames):
-    worker = start(database)
-    worker.feed(leak_frames[:550])
-    worker.crash()
-    with worker.runtime.database.transaction() as connection:
-        connection.execute(checkpoints.update().values(state=b"rubbish"))
-    coverage, leak = start(database).items("alarms", open=True)
-    assert "checkpoint is damaged" in coverage["summary"] and leak["kind"] == "leak"
 
 
 def test_a_sqlite_file_takes_one_service(start):

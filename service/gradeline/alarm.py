@@ -30,6 +30,7 @@ class Handling(BaseModel):
 
     acknowledged_at: datetime | None = None
     acknowledged_by: str | None = None
+    acknowledged_rate_m3h: float | None = None  # a loss calls again at twice this
     note: str | None = None  # given with the acknowledgement
     shelved_until: datetime | None = None
     out_of_service: bool = False

@@ -1,19 +1,31 @@
 """The `gradeline` executable."""
 
 import io
-import logging
 import os
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
+from typing import Annotated
 
 import typer
 
-from gradeline import commands
+from gradeline import commands, logs
 from gradeline_models.errors import InputError
 
 
-def _about() -> None:
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"gradeline {version('gradeline')}")
+        raise typer.Exit
+
+
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Real-time leak detection for liquid trunk pipelines."""
 
 
@@ -32,8 +44,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file gets UTF-8, and a terminal whatever it can show
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)  # our source reports the same failures once
+    logs.set_up()
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="gradeline")
     except InputError as error:

@@ -1,7 +1,7 @@
 """What may happen to an alarm, after ISA-18.2. Each step gives the alarm as it then stands, or is refused."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from gradeline.alarm import Alarm, Handling, Verdict
 
@@ -10,27 +10,41 @@ class RefusedError(Exception):
     """The alarm's state does not allow the step."""
 
 
-def refined(stored: Alarm, found: Alarm) -> Alarm:
-    """The monitor's newest estimates, with what dispatchers have done."""
+class Refinement(NamedTuple):
+    alarm: Alarm
+    action: Literal["changed", "ended"] | None  # if those who heard of the alarm must hear again
+    note: str
+
+
+def refined(stored: Alarm, announced: Alarm, found: Alarm) -> Refinement:
+    """Joins the monitor's newest estimates with what dispatchers have done. `announced` is what they last heard."""
     handling = {field: getattr(stored, field) for field in Handling.model_fields}
-    return found.model_copy(update=handling | {"hole_mm": found.hole_mm or stored.hole_mm})
+    if stored.acknowledged_at and not stored.acknowledged_rate_m3h:  # it had no rate then, or none was kept
+        handling["acknowledged_rate_m3h"] = announced.rate_m3h or found.rate_m3h
+    alarm = found.model_copy(update=handling | {"hole_mm": found.hole_mm or stored.hole_mm})
+    news = _news(announced, alarm) if alarm.is_loss else None
+    if not (news or alarm.ended_at):
+        return Refinement(alarm, None, "")
+    return Refinement(_after_news(announced, alarm), "ended" if alarm.ended_at else "changed", news or "")
 
 
-def _has_doubled(announced: Alarm, alarm: Alarm) -> bool:
-    return 0 < 2 * (announced.rate_m3h or 0) < (alarm.rate_m3h or 0)
+def _has_doubled(earlier_m3h: float | None, alarm: Alarm) -> bool:
+    return 0 < 2 * (earlier_m3h or 0) < (alarm.rate_m3h or 0)
 
 
 def _has_ruptured(announced: Alarm, alarm: Alarm) -> bool:
     return alarm.rupture and not announced.rupture
 
 
-def news(announced: Alarm, alarm: Alarm) -> str | None:
-    """What has changed enough that those who heard of the alarm must hear again."""
+def _news(announced: Alarm, alarm: Alarm) -> str | None:
+    """Says what has changed enough that those who heard of the alarm must hear again."""
     if alarm.disproved:
         return "The volume balance shows that nothing was lost."
     if _has_ruptured(announced, alarm):
         return "It is now taken for a rupture."
-    if _has_doubled(announced, alarm):
+    if _has_doubled(alarm.acknowledged_rate_m3h, alarm):
+        return f"The rate has more than doubled since it was acknowledged, to {alarm.rate_m3h:.1f} m³/h."
+    if _has_doubled(announced.rate_m3h, alarm):
         return f"The rate has more than doubled, to {alarm.rate_m3h:.1f} m³/h."
     if alarm.kind != announced.kind:
         return f"It is now taken for a {alarm.kind}."
@@ -40,9 +54,9 @@ def news(announced: Alarm, alarm: Alarm) -> str | None:
     return None
 
 
-def after_news(announced: Alarm, alarm: Alarm) -> Alarm:
+def _after_news(announced: Alarm, alarm: Alarm) -> Alarm:
     """Ends any shelving, and recalls an alarm that is no longer the one that was answered."""
-    is_due = not alarm.ended_at and (alarm.shelved_until or _has_doubled(announced, alarm))
+    is_due = not alarm.ended_at and (alarm.shelved_until or _has_doubled(alarm.acknowledged_rate_m3h, alarm))
     return recalled(alarm) if is_due or _has_ruptured(announced, alarm) else unshelved(alarm)
 
 
@@ -50,7 +64,8 @@ def acknowledged(alarm: Alarm, now: datetime, actor: str, note: str) -> Alarm:
     """The first acknowledgement stands."""
     if alarm.acknowledged_at:
         return alarm
-    return alarm.model_copy(update={"acknowledged_at": now, "acknowledged_by": actor, "note": note})
+    answer = {"acknowledged_at": now, "acknowledged_by": actor, "acknowledged_rate_m3h": alarm.rate_m3h, "note": note}
+    return alarm.model_copy(update=answer)
 
 
 def shelved(alarm: Alarm, until: datetime) -> Alarm:
@@ -67,7 +82,8 @@ def unshelved(alarm: Alarm) -> Alarm:
 
 def recalled(alarm: Alarm) -> Alarm:
     """It must be acknowledged anew. The audit trail keeps the earlier time."""
-    return alarm.model_copy(update=dict.fromkeys(("shelved_until", "acknowledged_at", "acknowledged_by", "note")))
+    answer = ("shelved_until", "acknowledged_at", "acknowledged_by", "acknowledged_rate_m3h", "note")
+    return alarm.model_copy(update=dict.fromkeys(answer))
 
 
 def closed(alarm: Alarm, now: datetime, actor: str, verdict: Verdict, note: str) -> Alarm:

@@ -1,6 +1,9 @@
 """Binds the service to its port."""
 
+import asyncio
 import gc
+import logging
+import signal
 import socket
 import sys
 
@@ -11,9 +14,11 @@ from gradeline.api.app import create_app
 from gradeline.live.runtime import Runtime
 from gradeline_models.errors import InputError
 
+log = logging.getLogger(__name__)
 
-async def serve(runtime: Runtime) -> None:
-    """Until the process is interrupted."""
+
+async def serve(runtime: Runtime, prints: bool = True) -> None:
+    """Until the process is interrupted. With `prints`, its address is printed as well as logged."""
     host, port, tls = runtime.settings.host, runtime.settings.port, runtime.settings.tls
     if not is_loopback(host) and not runtime.keyring.is_required:
         raise InputError(
@@ -21,7 +26,7 @@ async def serve(runtime: Runtime) -> None:
         )
     config = uvicorn.Config(
         create_app(runtime),
-        log_level="warning",
+        log_config=None,
         access_log=False,
         timeout_graceful_shutdown=5,
         ssl_certfile=tls.certificate if tls else None,
@@ -40,7 +45,13 @@ async def serve(runtime: Runtime) -> None:
     gc.freeze()  # a full collection stops every thread; most objects are libraries and lines, which never go
     gc.set_threshold(20_000)
     name = f"[{host}]" if ":" in host else host
-    print(f"Gradeline is listening: {'https' if tls else 'http'}://{name}:{port}/", flush=True)
+    address = f"{'https' if tls else 'http'}://{name}:{port}/"
+    log.info("listening on %s", address)
+    if prints:
+        print(f"Gradeline is listening: {address}", flush=True)
+    if runtime.can_reload and hasattr(signal, "SIGHUP"):
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGHUP, loop.run_in_executor, None, runtime.reload_if_sound)
     await uvicorn.Server(config).serve([listener])
 
 

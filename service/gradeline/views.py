@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
+from gradeline.live.site_clocks import offset_tags
 from gradeline_models.detection.results import (
     ClosedLoss,
     GradientLine,
@@ -126,7 +127,7 @@ def balance_tag(line: Line) -> str:
 
 
 def stored_tags(line: Line) -> tuple[str, ...]:
-    return (*line.tags, balance_tag(line))
+    return (*line.tags, balance_tag(line), *offset_tags(line))
 
 
 def line_detail(

@@ -10,6 +10,7 @@ from gradeline.settings import Settings
 from gradeline_adapters.samples import Sample
 from gradeline_models.detection.results import Finding
 from tests.support.recordings import START
+from tests.support.servers import wait_for
 
 
 def samples_of(line, frames):
@@ -20,22 +21,36 @@ def samples_of(line, frames):
     ]
 
 
+def edited(line, tag, /, **keys):
+    """The line with other keys for one instrument."""
+    content = line.model_dump(by_alias=True)
+    instruments = [item | keys if item["tag"] == tag else item for item in content["instrument"]]
+    return type(line).model_validate(content | {"instrument": instruments})
+
+
 class Worker:
     """The real service without its threads: `turn` runs each of its loops once."""
 
-    def __init__(self, database, lines, ahead_s=0.0, **settings):
-        self.line, self.ahead_s = lines[0], ahead_s
-        self.runtime = Runtime(Settings(**{"lines": ["-"], "database": database, "late_wait_s": 0} | settings), lines)
+    def __init__(self, database, lines, ahead_s=0.0, file=None, **settings):
+        given = Settings(**{"lines": ["-"], "database": database, "late_wait_s": 0} | settings)
+        given, lines = file.load() if file else (given, lines)
+        self.line, self.ahead_s, self.runtime = lines[0], ahead_s, Runtime(given, lines, file)
         self.api = TestClient(create_app(self.runtime), base_url="http://127.0.0.1")
         self.turn()
 
+    def clock(self):
+        real = time.time
+        return mock.patch("time.time", lambda: real() + self.ahead_s)
+
     def turn(self, later_s=0.0, samples=()):
         self.ahead_s += later_s
-        clock = time.time
-        with mock.patch("time.time", lambda: clock() + self.ahead_s):
+        with self.clock():
             self.runtime.intake.submit(samples, None)
             for loop in self.runtime.loops.values():
                 loop.run_once()
+
+    def turn_until(self, condition):
+        wait_for(lambda: condition() or self.turn() or condition(), 30)
 
     def submit(self, samples):
         self.turn(samples=samples)

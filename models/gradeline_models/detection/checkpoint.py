@@ -14,7 +14,7 @@ from functools import cache
 from typing import Any, get_type_hints
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from gradeline_models.errors import InputError
 
@@ -52,7 +52,7 @@ def apply(part: Any, snapshot: Snapshot) -> None:
             else:
                 value = snapshot[path]
             setattr(owner, name, value)
-    except (KeyError, ValidationError, TypeError) as error:
+    except (KeyError, ValueError, IndexError, AttributeError, TypeError) as error:
         raise InputError(f"the checkpoint is damaged: it lacks or garbles {path}") from error
 
 

@@ -183,6 +183,11 @@ class Monitor:
         return sum(loss.rate for loss in self.losses.open) if measured is None else measured
 
 
+def was_saved_for(line: Line, saved: bytes) -> bool:
+    """Whether what a saved monitor has learned holds for the line as it is now described."""
+    return bool(checkpoint.unpack(saved)[0].get("line") == _fingerprint(line))
+
+
 def _best(methods: tuple[MethodStatus, ...]) -> tuple[Sensitivity, ...]:
     """Those that no other beats in both time and size, shortest time first."""
     # The gradient line is blind near the ends, so its figure is the line's only where there is no other.

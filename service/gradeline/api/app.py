@@ -9,9 +9,9 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import JSONResponse
 from sqlalchemy.exc import OperationalError, TimeoutError
 
-from gradeline.api import alarms, health, lines, over_short, receivers, reports, samples
+from gradeline.api import alarms, health, lines, over_short, receivers, reload, reports, samples
 from gradeline.api.access import viewers
-from gradeline.api.common import alarm_with, line_named
+from gradeline.api.common import alarm_with, line_named, line_of_alarm
 from gradeline.api.console import mount_console
 from gradeline.consequences import routes
 from gradeline.life_cycle import RefusedError
@@ -32,12 +32,12 @@ def create_app(runtime: Runtime) -> FastAPI:
         lifespan=lambda _: runtime.running(),
     )
     app.state.runtime = runtime
-    for router in (lines.router, over_short.router, alarms.router, receivers.router, reports.router):
+    for router in (lines.router, over_short.router, alarms.router, receivers.router, reload.router, reports.router):
         app.include_router(router, prefix="/api/v1", dependencies=[viewers])
     app.include_router(samples.router, prefix="/api/v1")
     app.include_router(health.router)
     lookups = partial(line_named, runtime), partial(alarm_with, runtime), runtime.board.gradient
-    app.include_router(routes.router(*lookups), dependencies=[viewers])
+    app.include_router(routes.router(*lookups, partial(line_of_alarm, runtime)), dependencies=[viewers])
     mount_console(app)
     if origins := runtime.settings.cors_origins:
         app.add_middleware(

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, AwareDatetime, BaseModel
 
 from gradeline.alarm import Alarm
 from gradeline.live.runtime import Runtime
-from gradeline.store import alarm_queries
+from gradeline.store import alarm_queries, descriptions
 from gradeline_models.line import Line
 
 Item = TypeVar("Item")
@@ -57,6 +57,16 @@ def line_named(runtime: Runtime, name: str) -> Line:
     if name not in runtime.board.lines:
         raise HTTPException(404, f"there is no line {name}")
     return runtime.board.lines[name]
+
+
+def line_of_alarm(runtime: Runtime, alarm: Alarm) -> Line:
+    """Gives the line as it is described now or, if it has been renamed or removed, as it was."""
+    return runtime.board.lines.get(alarm.line) or line_at_alarm(runtime, alarm)
+
+
+def line_at_alarm(runtime: Runtime, alarm: Alarm) -> Line:
+    """Gives the line as it was described when the alarm's estimates were made."""
+    return descriptions.of_alarm(runtime.database, alarm.id) or line_named(runtime, alarm.line)
 
 
 def known_tag(line: Line, tag: str) -> str:

@@ -25,7 +25,7 @@ class ServiceChange(BaseModel):
 
 @router.get("", response_model=Page[LineSummary])
 async def list_lines(runtime: Service) -> Response:
-    return page_of_json(runtime.board.summaries())
+    return page_of_json(runtime.board.summaries().values())
 
 
 @router.get("/{name}")

@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from gradeline.live.runtime import Runtime
+from gradeline.store.alarm_queries import ACTIVE_STATES
 from gradeline_models.detection.results import Kind, LineState, MethodState
 from gradeline_models.units import HOUR_S
 
@@ -26,9 +27,12 @@ class RuntimeCollector(Collector):
     def _alarms(self) -> Iterator[Metric]:
         opened: Counter[tuple[str, str]] = Counter()
         waiting: Counter[tuple[str, str]] = Counter()
-        for (line, kind, state, is_open), count in self._runtime.active_alarms.items():
-            opened[line, kind] += count * is_open
-            waiting[line, kind] += count * (state == "unacknowledged")
+        ruptured: Counter[str] = Counter()
+        for alarm in self._runtime.fallback.alarms():
+            if alarm.state in ACTIVE_STATES:
+                opened[alarm.line, alarm.kind] += not alarm.ended_at
+                waiting[alarm.line, alarm.kind] += alarm.state == "unacknowledged"
+                ruptured[alarm.line] += alarm.rupture and not alarm.ended_at
         lines = dict.fromkeys([*self._runtime.board.lines, *(line for line, _ in opened)])  # removed ones too
         keys = [(line, kind) for line in lines for kind in get_args(Kind)]
         yield _family("open_alarms", "Alarms that have not ended.", ["line", "kind"], [(k, opened[k]) for k in keys])
@@ -38,7 +42,7 @@ class RuntimeCollector(Collector):
             ["line", "kind"],
             [(k, waiting[k]) for k in keys],
         )
-        ruptures = [([line], self._runtime.open_ruptures[line]) for line in lines]
+        ruptures = [([line], ruptured[line]) for line in lines]
         yield _family("open_ruptures", "Open loss alarms that are ruptures.", ["line"], ruptures)
 
     def _lines(self) -> Iterator[Metric]:
@@ -131,6 +135,8 @@ class RuntimeCollector(Collector):
         loops, receivers = self._runtime.loops.items(), self._runtime.receiver_status.items()
         yield _family("build_info", "The version that runs.", ["version"], [([version("gradeline")], 1)])
         yield _family("workers", "Workers on this database.", [], [([], self._runtime.leases.workers)])
+        is_storing = not self._runtime.fallback.since
+        yield _family("database_up", "0 while detection goes on from memory.", [], [([], is_storing)])
         yield _family(
             "part_up", "0 while a part of the service fails.", ["part"], [([n], not loop.problem) for n, loop in loops]
         )

@@ -36,7 +36,7 @@ class Delivery(BaseModel):
 async def list_receivers(runtime: Service) -> Page[ReceiverView]:
     items = []
     for receiver in runtime.settings.receivers:
-        waiting, problem = runtime.receiver_status[receiver.name]
+        waiting, problem = runtime.receiver_status.get(receiver.name, (0, ""))
         kind: Literal["webhook", "alertmanager"] = "webhook" if isinstance(receiver, Webhook) else "alertmanager"
         items.append(ReceiverView(name=receiver.name, kind=kind, waiting=waiting, problem=problem or None))
     return Page(items=items)

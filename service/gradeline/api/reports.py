@@ -7,8 +7,9 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query
 from fastapi.responses import HTMLResponse, StreamingResponse
 
-from gradeline.api.common import AlarmId, Filter, Moment, Service, alarm_with, line_named
+from gradeline.api.common import AlarmId, Filter, Moment, Service, alarm_with, line_at_alarm, line_named
 from gradeline.api.samples import Period
+from gradeline.live.stored_frames import read_corrected
 from gradeline.reports.exports import alarms_csv, history_csv
 from gradeline.reports.incident import incident_report
 from gradeline.reports.monthly import monthly_report
@@ -34,9 +35,9 @@ Zone = Annotated[tzinfo, Depends(_zone)]
 @router.get("/alarms/{alarm_id}/report", response_class=HTMLResponse)
 def get_incident_report(runtime: Service, alarm_id: AlarmId, zone: Zone) -> str:
     alarm = alarm_with(runtime, alarm_id)
-    line, raised = line_named(runtime, alarm.line), alarm.raised_at.timestamp()
+    line, raised = line_at_alarm(runtime, alarm), alarm.raised_at.timestamp()
     start = max((alarm.onset_at or alarm.raised_at).timestamp() - _BEFORE_S, raised - _LONGEST_S)
-    samples = runtime.engine.history.read(line.tags, start, raised + _AFTER_S)
+    samples = read_corrected(runtime.engine.history, line, start, raised + _AFTER_S, runtime.settings.clock_tolerance_s)
     events = audit.newest(runtime.database, None, alarm_id=alarm.id)
     timeline = [
         (event.at, event.actor, f"{event.action.replace('_', ' ').capitalize()}. {event.note}") for event in events
@@ -62,7 +63,8 @@ def export_alarms(
 
 @router.get("/lines/{name}/history.csv", response_class=CsvResponse)
 def export_history(runtime: Service, name: str, period: Period) -> CsvResponse:
-    return _download("history.csv", history_csv(runtime.engine.history, line_named(runtime, name), *period))
+    line, tolerance_s = line_named(runtime, name), runtime.settings.clock_tolerance_s
+    return _download("history.csv", history_csv(runtime.engine.history, line, *period, tolerance_s))
 
 
 def _download(name: str, pieces: Iterator[str]) -> CsvResponse:

@@ -7,7 +7,7 @@ from collections import Counter
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Body, Depends, HTTPException, Query
+from fastapi import APIRouter, Body, Depends, HTTPException, Query, Response
 from pydantic import BaseModel, Field, StrictBool
 
 from gradeline.api.access import senders, viewers
@@ -21,7 +21,8 @@ from gradeline_models.errors import InputError
 router = APIRouter()
 _MOST_POINTS = 10_000
 _LONGEST_PERIOD_DAYS = 32
-_COMMIT_WAIT_S = 10.0
+_COMMIT_WAIT_S = 15.0  # by then even a database that hangs is known to be down
+_ONLY_IN_MEMORY = "The database is down: the samples are used for detection, and wait in memory to be stored."
 Points = Annotated[int | None, Query(ge=1, le=_MOST_POINTS)]
 
 
@@ -67,20 +68,21 @@ def _sample(runtime: Service, reading: Reading) -> Sample:
     return Sample(tag, reading.time.timestamp(), value if reading.quality == "good" else None)
 
 
-@router.post("/samples", dependencies=[senders])
-async def post_samples(runtime: Service, readings: Annotated[list[Reading], Body(max_length=10_000)]) -> Receipt:
+@router.post("/samples", dependencies=[senders], responses={202: {"model": Receipt, "description": _ONLY_IN_MEMORY}})
+async def post_samples(
+    runtime: Service, readings: Annotated[list[Reading], Body(max_length=10_000)], response: Response
+) -> Receipt:
     """Answers once the samples are stored. Sending them again does no harm."""
     samples = [_sample(runtime, reading) for reading in readings]
     outcomes = Counter(runtime.intake.refusal(sample, time.time()) or "stored" for sample in samples)
     loop, stored = asyncio.get_running_loop(), asyncio.Event()
-    if not runtime.loops["intake"].problem:
-        runtime.intake.submit(samples, lambda: loop.call_soon_threadsafe(stored.set))
-        try:
-            await asyncio.wait_for(stored.wait(), _COMMIT_WAIT_S)
-            return Receipt(**outcomes)
-        except TimeoutError:
-            pass
-    raise HTTPException(503, "the samples could not be stored; send them again", {"Retry-After": "2"})
+    runtime.intake.submit(samples, lambda: loop.call_soon_threadsafe(stored.set))
+    try:
+        await asyncio.wait_for(stored.wait(), _COMMIT_WAIT_S)
+    except TimeoutError:
+        raise HTTPException(503, "the samples could not be stored; send them again", {"Retry-After": "2"}) from None
+    response.status_code = 202 if runtime.intake.is_holding else 200
+    return Receipt(**outcomes)
 
 
 @router.get("/lines/{name}/history", dependencies=[viewers])

@@ -26,5 +26,5 @@ def command(
                 backup.execute("SELECT * FROM alembic_version, alarms LIMIT 1")
         except (OSError, sqlite3.Error) as error:
             raise InputError(f"{file}: cannot be read as a backup: {error}") from error
-        copy(Database(f"{folder}/backup"), Database(revealed(read_settings(config).database)))
+        copy(Database(f"{folder}/backup"), Database(revealed(read_settings(config).database), to_serve=True))
     print(f"Restored {file}.")

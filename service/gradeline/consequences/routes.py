@@ -77,8 +77,10 @@ def router(
     line_of: Callable[[str], Line],
     alarm_of: Callable[[str], Alarm],
     gradient_of: Callable[[str], GradientLine | None],
+    line_of_alarm: Callable[[Alarm], Line] | None = None,
 ) -> APIRouter:
-    """The callables take a line's name or an alarm's id, and raise their own 404. The app answers InputError."""
+    """The callables look up what a request names, and raise their own 404. The app answers InputError."""
+    line_of_alarm = line_of_alarm or (lambda alarm: line_of(alarm.line))
     routes = APIRouter(prefix="/api/v1", tags=["consequences"], responses=_REFUSALS)
     turns = threading.BoundedSemaphore(_AT_ONCE)
 
@@ -98,7 +100,7 @@ def router(
         return (running.pressures(line), False) if gradient is None else (live_pressures(line, gradient), True)
 
     def outflow_of(alarm: Alarm, timing: Timing) -> OutflowReport:
-        line = line_of(alarm.line)
+        line = line_of_alarm(alarm)
         if alarm.km is None or (hole := _hole_of(alarm)) is None:
             raise HTTPException(404, "this alarm is no located loss")
         km = min(max(alarm.km, line.profile.km[0]), line.pipes[-1].to_km)
@@ -123,7 +125,7 @@ def router(
             volume = outcome.total_m3 if outcome else volume
         if volume <= 0:
             raise HTTPException(404, "this alarm has lost no volume")
-        return footprint_at(line_of(alarm.line), alarm.km, volume)
+        return footprint_at(line_of_alarm(alarm), alarm.km, volume)
 
     def footprint_on(name: str, query: Pour) -> Footprint:
         x_on(line_of(name), query.km)

@@ -1,18 +1,21 @@
 """Keeps an Alertmanager cluster told of the alarms that stand. It forgets whatever is not repeated."""
 
+import logging
 import time
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
 from gradeline.alarm import Alarm
+from gradeline.live.known_alarms import RECENT_S
 from gradeline.settings import Alertmanager, revealed
 from gradeline.store import alarm_queries
 from gradeline.store.database import Database
 from gradeline_adapters.webhooks import open_client, send_alerts
 
+log = logging.getLogger(__name__)
 _REPEAT_S = 30.0
 _RETRY_S = 5.0
-_RESOLVED_FOR_S = 300.0
 _FIRING = ("unacknowledged", "acknowledged")
 _ANNOTATIONS = {
     "kind",
@@ -34,7 +37,7 @@ _ANNOTATIONS = {
 
 class AlertmanagerFeed:
     def __init__(self, settings: Alertmanager, database: Database) -> None:
-        self._settings, self._database = settings, database
+        self.settings, self._database = settings, database
         self._client = open_client(settings.ca)
         self._change, self._due_at = -1, 0.0
         self._firing: dict[str, bool] = {}  # by alarm, whether it is a rupture: that news must not wait
@@ -45,17 +48,23 @@ class AlertmanagerFeed:
 
     def deliver(self) -> None:
         now, change = time.time(), self._database.counter("alarms")
-        if change == self._change and now < self._due_at:
-            return
-        recent = alarm_queries.in_states_or_changed(self._database, _FIRING, now - _RESOLVED_FOR_S)
-        alarms = [alarm for alarm in recent if self._settings.takes(alarm)]
+        if change != self._change or now >= self._due_at:
+            self.send(alarm_queries.active_or_changed(self._database, now - RECENT_S))
+            self._change = change
+
+    def send(self, known: Iterable[Alarm]) -> None:
+        """Sends those that stand or have just changed, if there is news or it is time to repeat them."""
+        now, alarms = time.time(), [alarm for alarm in known if self.settings.takes(alarm)]
         firing = {alarm.id: alarm.rupture for alarm in alarms if _fires(alarm)}
-        self._change = change
-        if firing != self._firing or now >= self._due_at:
-            alerts = [_alert(alarm, now) for alarm in alarms]
-            answers = [send_alerts(self._client, revealed(url), alerts) for url in self._settings.urls]
-            self._problem = "; ".join(f"URL {n}: {a.result}" for n, a in enumerate(answers, 1) if not a.is_taken)
-            self._firing, self._due_at = firing, now + (_RETRY_S if self._problem else _REPEAT_S)
+        if firing == self._firing and now < self._due_at:
+            return
+        alerts = [_alert(alarm, now) for alarm in alarms]
+        answers = [send_alerts(self._client, revealed(url), alerts) for url in self.settings.urls]
+        problem = "; ".join(f"URL {n}: {a.result}" for n, a in enumerate(answers, 1) if not a.is_taken)
+        if problem != self._problem:
+            level, news = (logging.WARNING, problem) if problem else (logging.INFO, "it takes alerts again")
+            log.log(level, "alertmanager %s: %s", self.settings.name, news)
+        self._problem, self._firing, self._due_at = problem, firing, now + (_RETRY_S if problem else _REPEAT_S)
 
 
 def _fires(alarm: Alarm) -> bool:

@@ -20,29 +20,34 @@ _STALE_AFTER_S = 25.0
 class Board:
     """A line that no worker shows is blind, with the closed losses of its checkpoint."""
 
-    def __init__(self, described: Sequence[Line], database: Database) -> None:
-        self.lines = {line.name: line for line in described}
+    def __init__(self, database: Database) -> None:
+        self.lines: dict[str, Line] = {}  # replaced whole when the files are reloaded
         self.watches: dict[str, Watch] = {}
         self._database = database
-        self._closed = dict.fromkeys(self.lines, ClosedRates())
-        self._unwatched = {line.name: line_detail(line, ClosedRates()).summary_json() for line in described}
+        self._closed: dict[str, ClosedRates] = {}
+        self._unwatched: dict[str, str] = {}
         self._shown: dict[str, LineDetail] = {}
         self._elsewhere: dict[str, str] = {}
+
+    def describe(self, described: Sequence[Line]) -> None:
+        self._closed = {line.name: self._closed.get(line.name, ClosedRates()) for line in described}
+        self._unwatched = {line.name: line_detail(line, self._closed[line.name]).summary_json() for line in described}
+        self.lines = {line.name: line for line in described}
 
     def own(self) -> dict[str, Watch]:
         """Our lines, but for those that the engine has stopped looking at: their last view must not pass for now."""
         since = time.time() - _STALE_AFTER_S
         return {name: watch for name, watch in list(self.watches.items()) if watch.viewed_at > since}
 
-    def summaries(self) -> list[str]:
+    def summaries(self) -> dict[str, str]:
         """As JSON, and from memory: dashboards ask for this every second."""
         watches, since = self.watches, time.time() - _STALE_AFTER_S
-        return [
-            watch.summary_json
+        return {
+            name: watch.summary_json
             if (watch := watches.get(name)) and watch.viewed_at > since
             else self._elsewhere.get(name) or unwatched
             for name, unwatched in self._unwatched.items()
-        ]
+        }
 
     def detail(self, name: str) -> LineDetail:
         if watch := self.own().get(name):
@@ -57,7 +62,7 @@ class Board:
         return _gradient_from(row.gradient) if row and row.gradient else None
 
     def blind(self) -> list[str]:
-        return [name for name, text in zip(self.lines, self.summaries(), strict=True) if '"state":"blind"' in text]
+        return [name for name, text in self.summaries().items() if '"state":"blind"' in text]
 
     def unwatched(self) -> list[str]:
         own = self.own()
@@ -80,7 +85,7 @@ class Board:
                 self._note_closed(name, stored.get(name, ClosedRates()))
 
     def _note_closed(self, name: str, rates: ClosedRates) -> None:
-        if rates != self._closed[name]:
+        if rates != self._closed.get(name, rates):
             self._closed[name], self._unwatched[name] = rates, line_detail(self.lines[name], rates).summary_json()
 
     def _show(self, now: float) -> None:
@@ -92,7 +97,7 @@ class Board:
             for name, view in views.items()
         ]
         lines.save_views(self._database, rows)
-        self._shown |= views
+        self._shown = {name: view for name, view in (self._shown | views).items() if name in self.watches}
 
 
 def _gradient_json(gradient: GradientLine | None) -> str | None:

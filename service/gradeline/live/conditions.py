@@ -18,6 +18,7 @@ class Condition(NamedTuple):
 SILENCE = Condition(-1, "coverage", "data watchdog")
 FAILURE = Condition(-2, "coverage", "detector watchdog")
 OVERPRESSURE = Condition(-3, "hydraulic", "safe pressure of defects")
+CLOCKS = Condition(-4, "instrument", "clock comparison")
 
 
 class Conditions:
@@ -26,7 +27,7 @@ class Conditions:
         self.open = {
             condition: alarm
             for alarm in stored
-            for condition in (SILENCE, FAILURE, OVERPRESSURE)
+            for condition in (SILENCE, FAILURE, OVERPRESSURE, CLOCKS)
             if [item.method for item in alarm.evidence[:1]] == [condition.method]
         }
 

@@ -3,6 +3,8 @@
 import logging
 import random
 import time
+from collections import deque
+from dataclasses import dataclass
 
 from gradeline.settings import Webhook, revealed
 from gradeline.store import outbox
@@ -12,13 +14,26 @@ from gradeline_adapters.webhooks import Answer, open_client, send_webhook
 log = logging.getLogger(__name__)
 _LONGEST_RETRY_S = 60.0
 _LONGEST_ASKED_WAIT_S = 600.0
+_TAKEN_REMEMBERED = 2000
+
+
+@dataclass
+class DirectMessage:
+    """One that is sent from memory, while the database is down."""
+
+    alarm_id: str
+    body: str
+    attempts: int = 0
+    due_at: float = 0.0
 
 
 class Courier:
     """Messages of one alarm keep their order. One that is refused holds up no other alarm."""
 
     def __init__(self, webhook: Webhook, database: Database) -> None:
-        self._webhook, self._database = webhook, database
+        self.settings, self._database = webhook, database
+        self.direct: dict[str, DirectMessage] = {}  # by id, oldest first
+        self._taken: deque[tuple[str, Answer]] = deque(maxlen=_TAKEN_REMEMBERED)  # the outbox may not know of these
         self._client = open_client(webhook.ca)
         self._paused_until = self._reminded_at = 0.0
         self._is_gone = False
@@ -27,34 +42,55 @@ class Courier:
 
     def status(self) -> tuple[int, str]:
         """How many messages wait, and why, if the receiver is failing. Any worker can tell."""
-        waiting, result = outbox.waiting(self._database, self._webhook.name)
+        waiting, result = outbox.waiting(self._database, self.settings.name)
         return waiting, f"{result}: disabled until a test succeeds" if result == "HTTP 410" else result
 
     def deliver(self) -> None:
-        now, name = time.time(), self._webhook.name
-        if self._webhook.repeat_s and now - self._reminded_at > 1:
+        now, name = time.time(), self.settings.name
+        if self.settings.repeat_s and now - self._reminded_at > 1:
             self._remind(now)
         for message in outbox.due(self._database, name, only_tests=self._is_gone or now < self._paused_until):
-            secrets = self._webhook.secret.reveal().split() if self._webhook.secret else []
-            answer = send_webhook(self._client, revealed(self._webhook.url), secrets, message.id, message.body)
+            answer = self._send(message.id, message.body)
             retry_at = None if answer.is_taken else time.time() + _delay(message.attempts, answer)
             outbox.log_attempt(self._database, message.position, answer.result, retry_at)
-            self._note(answer)
             if answer.receiver_is_down or answer.is_gone:
                 return
 
+    def deliver_directly(self) -> None:
+        held_up: set[str] = set()  # alarms
+        for message_id, message in list(self.direct.items()):
+            if message.alarm_id not in held_up and time.time() >= max(message.due_at, self._paused_until):
+                if (answer := self._send(message_id, message.body)).is_taken:
+                    self.direct.pop(message_id, None)
+                    continue
+                message.due_at, message.attempts = time.time() + _delay(message.attempts, answer), message.attempts + 1
+            held_up.add(message.alarm_id)
+
+    def _send(self, message_id: str, body: str) -> Answer:
+        """Sends a message, unless it has been taken already."""
+        if answer := dict(self._taken.copy()).get(message_id):
+            return answer
+        secrets = self.settings.secret.reveal().split() if self.settings.secret else []
+        answer = send_webhook(self._client, revealed(self.settings.url), secrets, message_id, body)
+        if answer.is_taken:
+            self._taken.append((message_id, answer))
+        self._note(answer)
+        return answer
+
     def _note(self, answer: Answer) -> None:
         if not answer.is_taken and answer.result != self._last_result:
-            log.warning("webhook %s: %s", self._webhook.name, answer.result)
-        self._last_result = answer.result
+            log.warning("webhook %s: %s", self.settings.name, answer.result)
+        if answer.is_taken and self._last_result:
+            log.info("webhook %s: it takes messages again", self.settings.name)
+        self._last_result = "" if answer.is_taken else answer.result
         self._is_gone = answer.is_gone or (self._is_gone and not answer.is_taken)
         self._paused_until = time.time() + _delay(self._outage_attempts, answer) if answer.receiver_is_down else 0.0
         self._outage_attempts = self._outage_attempts + 1 if answer.receiver_is_down else 0
 
     def _remind(self, now: float) -> None:
-        self._reminded_at, name = now, self._webhook.name
-        for alarm in outbox.unanswered(self._database, name, now - self._webhook.repeat_s):
-            if self._webhook.takes(alarm):
+        self._reminded_at, name = now, self.settings.name
+        for alarm in outbox.unanswered(self._database, name, now - self.settings.repeat_s):
+            if self.settings.takes(alarm):
                 with self._database.transaction() as connection:
                     outbox.add(connection, [name], "alarm.repeated", alarm)
 

@@ -1,75 +1,139 @@
-"""Writes arriving samples to the journal, and only then tells their source."""
+"""Writes arriving samples to the journal, and only then tells their source, unless the database is down."""
 
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from dataclasses import dataclass
 from threading import Lock
 
 import numpy as np
 
+from gradeline.live.progress import Progress
 from gradeline.store import journal
 from gradeline.store.database import Database
 from gradeline_adapters.samples import Sample
 
 _MOST_WAITING = 1_000_000
+_MOST_UNREAD_BATCHES = 100_000  # in case nothing reads the journal
 _SAMPLES_A_COMMIT = 20_000
 _Row = tuple[float, float, float, float, int]
 
 
+@dataclass(slots=True)
+class Batch:
+    tags: list[str]
+    rows: list[_Row]
+    answer: Callable[[], object] | None  # until its source has been told
+    position: float = math.inf  # in the journal
+    is_held: bool = False
+
+
 class Intake:
-    def __init__(self, database: Database, tags: Collection[str], clock_tolerance_s: float) -> None:
+    def __init__(self, database: Database) -> None:
+        self.tags: frozenset[str] = frozenset()
+        self.clock_tolerance_s = 0.0
+        self.misdated: deque[tuple[str, _Row]] = deque(maxlen=_SAMPLES_A_COMMIT)  # refused, but they tell of a clock
         self.refused: Counter[str] = Counter()
         self.backlog = 0
-        self._database, self.tags, self._clock_tolerance_s = database, frozenset(tags), clock_tolerance_s
-        self._inbox: deque[tuple[list[str], list[_Row], Callable[[], object] | None]] = deque()
-        self._lock = Lock()
+        self.progress = Progress()
+        self.is_holding = False  # sources have been answered for samples that are only in memory
+        self._database, self._lock = database, Lock()
+        self._inbox: deque[Batch] = deque()
+        self._writing: list[Batch] = []
+        self._unread: deque[Batch] = deque(maxlen=_MOST_UNREAD_BATCHES)  # by detection, whether stored or not
 
     def submit(self, samples: list[Sample], stored: Callable[[], object] | None) -> None:
         now = time.time()
-        tags: list[str] = []
-        rows: list[_Row] = []
+        batch = Batch([], [], stored)
         for sample in samples:
-            if refusal := self.refusal(sample, now):
-                self.refused[refusal] += 1
-                continue
             value = math.nan if sample.value is None else sample.value
             quality = math.nan if sample.raw_quality is None else sample.raw_quality
-            tags.append(sample.tag)
-            rows.append(
-                (sample.time, value, quality, now, journal.HELD * sample.held + journal.HISTORICAL * sample.historical)
-            )
-        if not (rows or stored):
+            row = sample.time, value, quality, now, journal.HELD * sample.held + journal.HISTORICAL * sample.historical
+            if refusal := self.refusal(sample, now):
+                self.refused[refusal] += 1
+                if refusal == "wrong_clock" and now < sample.time < math.inf and not sample.historical:
+                    self.misdated.append((sample.tag, row))
+            else:
+                batch.tags.append(sample.tag)
+                batch.rows.append(row)
+        if not (batch.rows or stored):
             return
         with self._lock:
             # A source that waits for its answer holds back by itself, and gets more room than one that does not.
-            if self.backlog >= _MOST_WAITING * (2 if stored else 1):
-                self.refused["overflow"] += len(rows)
+            if self.backlog >= _MOST_WAITING * (2 if stored or self.is_holding else 1):
+                self.refused["overflow"] += len(batch.rows)
                 return
-            self.backlog += len(rows)
-            self._inbox.append((tags, rows, stored))
+            self.backlog += len(batch.rows)
+            self._inbox.append(batch)
+            self._unread.append(batch)
 
     def refusal(self, sample: Sample, now: float) -> str | None:
         if sample.tag not in self.tags:
             return "unknown_tag"
-        return None if 0 < sample.time <= now + self._clock_tolerance_s else "wrong_clock"
+        return None if 0 < sample.time <= now + self.clock_tolerance_s else "wrong_clock"
 
     def flush(self) -> None:
-        """If the database fails, everything stays in the inbox."""
-        waiting = len(self._inbox)
-        while waiting:
-            tags: list[str] = []
-            rows: list[_Row] = []
-            taken = 0
-            while taken < waiting and len(rows) < _SAMPLES_A_COMMIT:
-                tags += self._inbox[taken][0]
-                rows += self._inbox[taken][1]
-                taken += 1
-            if rows:
-                journal.append(self._database, tags, np.array(rows))
-            with self._lock:
-                self.backlog -= len(rows)
-            waiting -= taken
-            for _, _, stored in [self._inbox.popleft() for _ in range(taken)]:
-                if stored:
-                    stored()
+        """If the database fails, everything stays in memory."""
+        with self.progress.attempt():
+            while True:
+                is_last = self._gather()
+                rows = [row for batch in self._writing for row in batch.rows]
+                tags = [tag for batch in self._writing for tag in batch.tags]
+                position = journal.append(self._database, tags, np.array(rows)) if rows else 0
+                self.progress.renew()
+                with self._lock:
+                    written, self._writing, self.backlog = self._writing, [], self.backlog - len(rows)
+                for batch in written:
+                    batch.position = position
+                    self._answer(batch)
+                if is_last:
+                    self.is_holding = False
+                    return
+
+    def forget_read(self, position: int) -> None:
+        """Notes that detection has had the journal up to this position."""
+        with self._lock:
+            while self._unread and self._unread[0].position <= position:
+                self._unread.popleft()
+
+    def take_unread(self) -> list[Batch]:
+        """Gives what detection has not had from the journal, once."""
+        with self._lock:
+            unread = list(self._unread)
+            self._unread.clear()
+        return unread
+
+    def hold(self) -> None:
+        """Answers for what waits in memory, since a source that has no answer soon sends no more.
+
+        When memory is full, the oldest samples go: detection has had them, and must have the newest.
+        """
+        with self._lock:
+            self.is_holding, unanswered = True, []
+            for batch in reversed(self._inbox):
+                if batch.is_held:
+                    break
+                batch.is_held = True
+                unanswered.append(batch)
+            unanswered += reversed(self._writing)
+            while self.backlog > _MOST_WAITING and self._inbox:
+                dropped = len(self._inbox.popleft().rows)
+                self.backlog, self.refused["overflow"] = self.backlog - dropped, self.refused["overflow"] + dropped
+        for batch in reversed(unanswered):
+            self._answer(batch)
+
+    def _gather(self) -> bool:
+        """Takes the batches of the next commit. True if none is left."""
+        count = _SAMPLES_A_COMMIT if self._writing else 0  # one that failed is tried again as it was
+        with self._lock:
+            while self._inbox and count < _SAMPLES_A_COMMIT:
+                self._writing.append(self._inbox.popleft())
+                count += len(self._writing[-1].rows)
+            return not self._inbox
+
+    def _answer(self, batch: Batch) -> None:
+        with self._lock:
+            answer, batch.answer = batch.answer, None
+        if answer:
+            answer()

@@ -1,7 +1,7 @@
 """Housekeeping of the store: journal to archive, and retention."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from gradeline.store import archive, outbox
 from gradeline.store.database import Database
@@ -15,15 +15,17 @@ _EXPIRY_S = 60.0
 
 
 class Keeper:
-    def __init__(self, database: Database, lines: Iterable[Line], retention_days: float) -> None:
-        self._database, self._retention_s = database, retention_days * 86_400
+    def __init__(self, database: Database) -> None:
+        self._database = database
         self._archived_at, self._expired_at = time.time(), 0.0
-        self._lines_by_tag: dict[str, list[str]] = {}
-        self._signals: set[str] = set()
+
+    def configure(self, lines: Sequence[Line], retention_days: float) -> None:
+        lines_by_tag: dict[str, list[str]] = {}
         for line in lines:
-            self._signals |= {item.tag for item in line.instruments if item.is_signal}
             for tag in stored_tags(line):
-                self._lines_by_tag.setdefault(tag, []).append(line.name)
+                lines_by_tag.setdefault(tag, []).append(line.name)
+        self._signals = {item.tag for line in lines for item in line.instruments if item.is_signal}
+        self._lines_by_tag, self._retention_s = lines_by_tag, retention_days * 86_400
 
     def tidy(self, history: History) -> None:
         now = time.time()

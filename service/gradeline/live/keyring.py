@@ -8,15 +8,22 @@ from gradeline.store.database import Database
 
 
 class Keyring:
-    def __init__(self, declared: Sequence[Token], database: Database) -> None:
+    def __init__(self, database: Database) -> None:
+        self.is_required = False
         self._database = database
+        self._declared: dict[str, Holder] = {}
+        self._stored: dict[str, Holder] = {}
+
+    def declare(self, declared: Sequence[Token]) -> None:
+        """Takes those of the service file, in place of the ones before."""
         self._declared = {tokens.digest(t.secret.reveal()): Holder(name=t.name, role=t.role) for t in declared}
-        self.refresh()
+        self.is_required |= bool(declared)
 
     def refresh(self) -> None:
         rows = tokens.listed(self._database)
-        self._users = self._declared | {r.digest: Holder(name=r.name, role=r.role) for r in rows if not r.revoked_at}
-        self.is_required = bool(rows or self._declared)  # revoking the last token must not open the door
+        self._stored = {r.digest: Holder(name=r.name, role=r.role) for r in rows if not r.revoked_at}
+        self.is_required |= bool(rows)  # revoking or removing the last token must not open the door
 
     def user(self, token: str) -> Holder | None:
-        return self._users.get(tokens.digest(token))
+        digest = tokens.digest(token)
+        return self._stored.get(digest) or self._declared.get(digest)

@@ -7,8 +7,7 @@ from collections.abc import Callable
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from gradeline.store.database import describe
-from gradeline.store.leases import LeaseLostError
+from gradeline.store.database import LeaseLostError, describe
 
 log = logging.getLogger(__name__)
 _RETRY_S = 1.0
@@ -40,6 +39,8 @@ class Loop:
     def run_once(self, job: Callable[[], object] | None = None) -> None:
         try:
             (job or self._job)()
+            if self._failure:
+                log.info("%s: working again", self.name)
             self._failure = ""
         except Exception as error:
             is_ours = not isinstance(error, SQLAlchemyError | LeaseLostError)

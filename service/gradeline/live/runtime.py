@@ -1,30 +1,39 @@
-"""One worker: its parts, the duties it has taken, and their start and stop."""
+"""One worker: its parts, their start and stop, and a change of its files."""
 
 import asyncio
 import logging
 import threading
-from collections import Counter
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from functools import partial
+from importlib.metadata import version
 
-from gradeline.live.alertmanager import AlertmanagerFeed
 from gradeline.live.board import Board
+from gradeline.live.committer import Committer
 from gradeline.live.compiling import compile_detector
-from gradeline.live.courier import Courier
-from gradeline.live.engine import Engine, line_duty
+from gradeline.live.duties import Duties
+from gradeline.live.engine import Engine
+from gradeline.live.fallback import Fallback
+from gradeline.live.framer import Timing
 from gradeline.live.intake import Intake
 from gradeline.live.keeper import Keeper
 from gradeline.live.keyring import Keyring
+from gradeline.live.known_alarms import KnownAlarms
 from gradeline.live.loop import Loop
-from gradeline.settings import Settings, revealed
-from gradeline.store import alarm_queries, lines
+from gradeline.live.receivers import Receivers
+from gradeline.live.reloading import Reloaded, ServiceFile
+from gradeline.live.roster import Roster, line_duty
+from gradeline.live.source_runner import SourceRunner, source_duty
+from gradeline.live.trail import Trail
+from gradeline.live.watches import Watches
+from gradeline.settings import SERVICE, Settings, revealed
+from gradeline.store import lines
 from gradeline.store.alarms import AlarmBook
-from gradeline.store.database import Database
+from gradeline.store.database import Database, count_up
 from gradeline.store.leases import Leases
 from gradeline.views import stored_tags
 from gradeline_adapters.samples import true_values_of
-from gradeline_adapters.sources import Source, make_source
+from gradeline_models.errors import InputError
 from gradeline_models.line import Line
 
 log = logging.getLogger(__name__)
@@ -32,29 +41,23 @@ _LONGEST_STOP_S = 20.0
 
 
 class Runtime:
-    def __init__(self, settings: Settings, described: Sequence[Line]) -> None:
-        self.settings = settings
-        self.database = database = Database(revealed(settings.database))
-        self.leases = Leases(database)
-        self.keyring = Keyring(settings.token, database)
-        self.book = AlarmBook(database, settings.webhook)
-        self.board = Board(described, database)
-        self.book.end_for_removed_lines(self.board.lines)
-        self.intake = Intake(database, [t for line in described for t in stored_tags(line)], settings.clock_tolerance_s)
-        self.engine = Engine(self.board, database, self.leases, self.book, self.intake, settings.late_wait_s)
-        self.receivers: dict[str, Courier | AlertmanagerFeed] = {
-            **{webhook.name: Courier(webhook, database) for webhook in settings.webhook},
-            **{cluster.name: AlertmanagerFeed(cluster, database) for cluster in settings.alertmanager},
-        }
-        self.sources: dict[str, Source] = {}  # those that this worker reads
-        self.receiver_status = dict.fromkeys(self.receivers, (0, ""))
-        self.active_alarms: Counter[tuple[str, str, str, bool]] = Counter()
-        self.open_ruptures: Counter[str] = Counter()
-        self.true_values = true_values_of(described)
-        self._is_compiling = False
-        self._source_settings = {f"{source.kind}-{n}": source for n, source in enumerate(settings.source, 1)}
-        self._keeper = Keeper(database, described, settings.retention_days)
-        self._stored_until: float | None = None
+    def __init__(self, settings: Settings, described: Sequence[Line], file: ServiceFile | None = None) -> None:
+        """`file` is where the two were read from. Without it they cannot be reloaded."""
+        self.database = database = Database(revealed(settings.database), to_serve=True)
+        self.leases, self.keyring, self.book = Leases(database), Keyring(database), AlarmBook(database)
+        self.board, self.intake, self.receivers = Board(database), Intake(database), Receivers(database)
+        self._trail, self._known, self._keeper = Trail(database), KnownAlarms(database), Keeper(database)
+        watches = Watches(self.board.watches, self.intake)
+        committer = Committer(self.leases, self.book, watches)
+        self._roster = Roster(self.board, watches, self.leases, self.book, committer, self._trail)
+        self.engine = Engine(database, watches, self._roster, committer, self._known)
+        self.fallback = Fallback(watches, self.engine.progress, self._known, self.receivers, self._trail)
+        self._duties, self._source_runner = Duties(self.leases), SourceRunner(self.leases, self.intake.submit)
+        self.sources = self._source_runner.running  # those that this worker reads
+        self.receiver_status: dict[str, tuple[int, str]] = {}
+        self._file, self._reloading, self._reload_problem = file, threading.Lock(), ""
+        self._reloads_seen, self._must_share_reload = database.counter("reloads"), False
+        self._is_compiling = self._is_running = False
         self.loops = {
             loop.name: loop
             for loop in (
@@ -62,43 +65,72 @@ class Runtime:
                 Loop("intake", self.intake.flush, 0.02),
                 Loop("engine", self.engine.cycle, 0.05),
                 Loop("overview", self._survey, 1.0),
+                Loop("fallback", self.fallback.cycle, 0.05),
                 Loop("keeper", self._keep, 2.0),
-                *(Loop(f"courier {name}", partial(self._deliver, name), 0.1) for name in self.receivers),
             )
         }
+        self._configure(settings, described)
+        self.keyring.refresh()
+
+    @property
+    def can_reload(self) -> bool:
+        return self._file is not None
 
     def problems(self) -> dict[str, str]:
         """What is wrong now, by component."""
         found = {name: loop.problem for name, loop in self.loops.items()}
         found["detector"] = "it is being compiled or loaded" if self._is_compiling else ""
-        found |= {f"source {name}": source.health.problem for name, source in self.sources.items()}
+        found["database"] = "detection goes on from memory, and nothing is stored" if self.fallback.since else ""
+        found["reload"] = self._reload_problem
+        found |= {f"source {name}": source.health.problem for name, source in list(self.sources.items())}
         found |= {f"receiver {name}": problem for name, (_, problem) in self.receiver_status.items()}
         found |= {f"line {name}": "blind" for name in self.board.blind()}
         found |= {f"line {name}": "no worker watches it" for name in self.board.unwatched()}
         return {component: problem for component, problem in found.items() if problem}
 
     def is_ready(self) -> bool:
-        sources = [self.sources.get(name) for name in self._source_settings if self._holds(f"source {name}")]
         return (
-            not self._is_compiling
-            and all(source and source.health.connected for source in sources)
+            not (self._is_compiling or self.fallback.since)
+            and self._source_runner.are_connected()
             and not any(self.loops[name].problem for name in ("leases", "intake", "engine"))
             and not self.board.unwatched()
         )
 
+    def reload(self, actor: str = SERVICE, on_all_workers: bool = False) -> Reloaded:
+        """Takes up the service and line files as they are now. If any is faulty, nothing changes."""
+        with self._reloading:
+            try:
+                if not self._file:
+                    raise InputError("this service was not started from a service file")
+                settings, described, changes = self._file.reload(self.settings, self.board.lines)
+                self._configure(settings, described)
+            except InputError as error:
+                self._reload_problem = f"the files were refused, and the earlier ones stay in use: {error}"
+                self._trail.add("reload_refused", f"The files were refused, and nothing changed: {error}", actor=actor)
+                raise
+            self._reload_problem, self._must_share_reload = "", self._must_share_reload or on_all_workers
+            self._trail.add("reloaded", changes.sentence(), actor=actor, level=logging.INFO)
+            return changes
+
+    def reload_if_sound(self) -> None:
+        with suppress(InputError):  # it has been recorded, and shows in `problems`
+            self.reload()
+
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        self._is_compiling = True
+        counts = len(self.board.lines), len(self.settings.source), len(self.settings.receivers)
+        log.info("Gradeline %s is starting; lines: %d, sources: %d, receivers: %d", version("gradeline"), *counts)
+        self._is_compiling = self._is_running = True
         threading.Thread(target=self._compile, name="compiling", daemon=True).start()
         for loop in self.loops.values():
             loop.start()
-        tasks = [asyncio.create_task(self._read_when_ours(name)) for name in self._source_settings]
+        reading = asyncio.create_task(self._source_runner.run())
         try:
             yield
         finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            log.info("stopping")
+            reading.cancel()
+            await asyncio.gather(reading, return_exceptions=True)
             await asyncio.to_thread(self.close)
 
     def close(self) -> None:
@@ -106,16 +138,47 @@ class Runtime:
         finishing = threading.Thread(target=self._finish, daemon=True)
         finishing.start()
         finishing.join(_LONGEST_STOP_S)
-        if finishing.is_alive():
+        if finishing.is_alive() or self.intake.backlog:
             log.warning("stopping without the database; %d samples were not stored", self.intake.backlog)
+        else:
+            log.info("stopped")
+
+    def _configure(self, settings: Settings, described: Sequence[Line]) -> None:
+        receivers = self.receivers.made_for(settings.receivers)  # first, since only this can fail
+        self.keyring.declare(settings.token)
+        self.receiver_status = {name: self.receiver_status.get(name, (0, "")) for name in receivers}
+        self.settings, self.true_values = settings, true_values_of(described)
+        self.receivers.by_name, self.book.webhooks = receivers, settings.webhook
+        self.intake.tags = frozenset(tag for line in described for tag in stored_tags(line))
+        self.intake.clock_tolerance_s = settings.clock_tolerance_s
+        self._keeper.configure(described, settings.retention_days)
+        self._roster.timing = Timing(settings.late_wait_s, settings.clock_tolerance_s)
+        self.board.describe(described)
+        self._source_runner.configure(settings.source, described)
+        self._match_receiver_loops()
+
+    def _match_receiver_loops(self) -> None:
+        """Each receiver has two, since the one that reads the outbox may hang with the database."""
+        jobs = {f"courier {name}": partial(self._deliver, name) for name in self.receivers.by_name}
+        jobs |= {f"direct {name}": partial(self.receivers.deliver_directly, name) for name in self.receivers.by_name}
+        loops = dict(self.loops)
+        for name in [name for name in loops if name.startswith(("courier ", "direct ")) and name not in jobs]:
+            loops.pop(name).stop()
+        for name in [name for name in jobs if name not in loops]:
+            loops[name] = Loop(name, jobs[name], 0.1)
+            if self._is_running:
+                loops[name].start()
+        self.loops = loops
 
     def _finish(self) -> None:
+        self._is_running = False
         for loop in self.loops.values():
             loop.stop()
-        for name in ("intake", "engine", "leases"):
+        for name in ("intake", "engine", "fallback", "leases"):
             self.loops[name].join()
         self.loops["intake"].run_once()
         self.loops["engine"].run_once(self.engine.finish)
+        self.loops["overview"].run_once(self._trail.flush)
         for loop in self.loops.values():
             loop.join(1)  # a message that is still under way stays in the outbox
         self.leases.close()
@@ -128,59 +191,42 @@ class Runtime:
             log.exception("the detector could not be compiled ahead")
         self._is_compiling = False
 
-    def _holds(self, duty: str) -> bool:
-        return duty in self.leases.held
-
     def _take_duties(self) -> None:
-        """Lines are shared out evenly. Every other duty goes to whoever finds it vacant."""
         if self._is_compiling:  # once this worker is counted, the others hand lines over to it
             return
-        of_lines = {line_duty(name): None for name in self.board.lines}
-        sources = [f"source {name}" for name in self._source_settings]
-        vacant = self.leases.vacant(["keeper", *(f"courier {name}" for name in self.receivers), *sources, *of_lines])
-        if any(duty in sources for duty in vacant):
-            self._stored_until = lines.oldest_checkpoint(self.database, self.board.lines)
-        room = self.engine.share - len(self.leases.held.intersection(of_lines))
-        for duty in [d for d in vacant if d not in of_lines] + [d for d in vacant if d in of_lines][: max(room, 0)]:
-            self.leases.take(duty)
+        if sources := [source_duty(name) for name in self._source_runner.wanted]:
+            self._source_runner.stored_until = lines.oldest_checkpoint(self.database, self.board.lines)
+        self._duties.take(
+            [line_duty(name) for name in self.board.lines],
+            ["keeper", *(f"courier {name}" for name in self.receivers.by_name), *sources],
+            [*map(line_duty, list(self.board.watches)), *map(source_duty, list(self.sources))],
+        )
 
     def _survey(self) -> None:
-        """Keeps in memory what health and metrics need, so that they answer while the database does not."""
+        """Keeps in memory what health, metrics and an outage need, and passes on what waits for other workers."""
+        self._known.refresh()
         self.board.exchange(with_others=self.leases.workers > 1)
         self.keyring.refresh()
-        self.active_alarms = alarm_queries.active_counts(self.database)
-        self.open_ruptures = alarm_queries.open_ruptures(self.database)
-        self.receiver_status = {name: receiver.status() for name, receiver in self.receivers.items()}
+        self.receiver_status = {name: receiver.status() for name, receiver in self.receivers.by_name.items()}
+        self._share_reloads()
+        self._trail.flush()
+
+    def _share_reloads(self) -> None:
+        if self._must_share_reload:
+            with self.database.transaction() as connection:
+                count = count_up(connection, "reloads")
+            self._reloads_seen, self._must_share_reload = count, False
+        seen, self._reloads_seen = self._reloads_seen, self.database.counter("reloads")
+        if self._reloads_seen > seen:
+            self.reload_if_sound()
 
     def _keep(self) -> None:
         history = self.engine.history
         history.forget_archived()
-        if self._holds("keeper"):
+        if "keeper" in self.leases.held:
             self.book.end_shelving()
             self._keeper.tidy(history)
 
     def _deliver(self, name: str) -> None:
-        if self._holds(f"courier {name}"):
-            self.receivers[name].deliver()
-
-    async def _read_when_ours(self, name: str) -> None:
-        duty, tags = f"source {name}", list(dict.fromkeys(t for line in self.board.lines.values() for t in line.tags))
-        while True:
-            while not self._holds(duty):
-                await asyncio.sleep(0.1)
-            source = self.sources[name] = make_source(
-                self._source_settings[name], tags, self.intake.submit, self._stored_until, self.true_values
-            )
-            reading = asyncio.create_task(source.run())
-            try:
-                # While the database is down nobody else can take the source, so it is read on into memory.
-                while not reading.done() and duty not in self.leases.with_others:
-                    await asyncio.sleep(0.2)
-            finally:
-                reading.cancel()
-                (outcome,) = await asyncio.gather(reading, return_exceptions=True)
-            if isinstance(outcome, Exception):
-                source.health.connected, source.health.problem = False, f"it failed with {type(outcome).__name__}"
-                await asyncio.sleep(5)
-            else:
-                del self.sources[name]
+        if f"courier {name}" in self.leases.held:
+            self.receivers.deliver(name)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
 from gradeline.alarm import Alarm
+from gradeline.live.stored_frames import read_corrected
 from gradeline.store import alarm_queries
 from gradeline.store.database import Database
 from gradeline.store.history import History
@@ -31,12 +32,12 @@ def alarms_csv(database: Database, line: str | None, period: tuple[float | None,
         before = rows[-1].position
 
 
-def history_csv(history: History, line: Line, start: float, end: float) -> Iterator[str]:
-    """One row a sample, in the instrument's unit, as `replay` reads it."""
+def history_csv(history: History, line: Line, start: float, end: float, clock_tolerance_s: float) -> Iterator[str]:
+    """One row a sample, in the instrument's unit and at its corrected time, as `replay` reads it."""
     yield _BOM + _text([("time", "tag", "value")])
     while start < end:
         until = min(start + _PIECE_S, end)
-        series = history.read(line.tags, start, until)
+        series = read_corrected(history, line, start, until, clock_tolerance_s)
         rows = [(t, tag, v) for tag, samples in series.items() for t, v in samples[:, [TIME, VALUE]].tolist()]
         rows.sort(key=lambda row: row[0])
         yield _text(

@@ -1,8 +1,8 @@
 """Reads alarms. Pages stay JSON text, so that polling costs no parsing."""
 
-from collections import Counter
+import math
 from collections.abc import Sequence
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import sqlalchemy as sa
 
@@ -10,7 +10,15 @@ from gradeline.alarm import Alarm, State
 from gradeline.store.database import Database
 from gradeline.store.tables import alarms, events, out_of_service
 
+# Every open alarm has one of these. Where nobody uses the console, the other states pile up.
+ACTIVE_STATES = ("unacknowledged", "acknowledged", "shelved", "out_of_service")
 _STANDING = alarms.c.state.in_([state for state in get_args(State) if state not in ("cleared", "closed")])
+
+
+class OutOfService(NamedTuple):
+    tag: str
+    start: float
+    end: float
 
 
 def one(database: Database, alarm_id: str) -> Alarm | None:
@@ -21,9 +29,14 @@ def open_on(database: Database, line: str) -> list[Alarm]:
     return _parsed(database, alarms.c.line == line, alarms.c.is_open)
 
 
-def in_states_or_changed(database: Database, states: Sequence[str], since: float) -> list[Alarm]:
+def followed_on(database: Database, line: str) -> list[Alarm]:
+    """Gives the open ones, and those that were closed before the line's monitor has heard of it."""
+    return _parsed(database, alarms.c.line == line, sa.or_(alarms.c.is_open, alarms.c.to_dismiss))
+
+
+def active_or_changed(database: Database, since: float) -> list[Alarm]:
     """Unordered, so that each half of the condition can use its index."""
-    query = sa.select(alarms.c.document).where(sa.or_(alarms.c.state.in_(states), alarms.c.changed_at > since))
+    query = sa.select(alarms.c.document).where(sa.or_(alarms.c.state.in_(ACTIVE_STATES), alarms.c.changed_at > since))
     return [Alarm.model_validate_json(row.document) for row in database.rows(query)]
 
 
@@ -72,25 +85,29 @@ def changes(database: Database, since: int | None, limit: int) -> tuple[list[str
     return [row.document for row in rows], rows[-1].change if len(rows) == limit else latest
 
 
-def active_counts(database: Database) -> Counter[tuple[str, str, str, bool]]:
-    """By line, kind, state and whether they are open. Where nobody uses the console, the other states pile up."""
-    key = alarms.c["line", "kind", "state", "is_open"]
-    is_active = alarms.c.state.in_(["unacknowledged", "acknowledged", "shelved", "out_of_service"])
-    rows = database.rows(sa.select(*key, sa.func.count()).where(is_active).group_by(*key))
-    return Counter({(line, kind, state, is_open): count for line, kind, state, is_open, count in rows})
-
-
-def open_ruptures(database: Database) -> Counter[str]:
-    """Counts them by line."""
-    query = sa.select(alarms.c.line).where(alarms.c.is_open == sa.true(), alarms.c.is_rupture)
-    return Counter(row.line for row in database.rows(query))
-
-
 def instruments_out(database: Database) -> dict[str, set[str]]:
     tags: dict[str, set[str]] = {}
     for line, tag in database.rows(out_of_service.select()):
         tags.setdefault(line, set()).add(tag)
     return tags
+
+
+def times_out_of_service(database: Database, line: str, tags: Sequence[str]) -> list[OutOfService]:
+    """Gives the periods in which instruments were out of service, by the audit trail."""
+    is_change = sa.and_(events.c.action.in_(("out_of_service", "in_service")), events.c.alarm_id.is_(None))
+    changes = database.rows(sa.select(events).where(events.c.line == line, is_change).order_by(events.c.position))
+    periods, out_now = [], instruments_out(database).get(line, ())
+    for tag in tags:
+        since = None
+        for change in (change for change in changes if change.note.startswith(f"{tag}: ")):
+            if change.action == "out_of_service":
+                since = since or change.at
+            elif since:
+                periods.append(OutOfService(tag, since, change.at))
+                since = None
+        if tag in out_now:  # it was taken out for what it read before that, too
+            periods.append(OutOfService(tag, -math.inf, math.inf))
+    return periods
 
 
 def _parsed(database: Database, *conditions: sa.ColumnElement[bool]) -> list[Alarm]:

@@ -1,5 +1,6 @@
 """Writes alarms. Each change, its audit entry and its webhooks are one transaction."""
 
+import logging
 import time
 from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import UTC, datetime
@@ -14,12 +15,16 @@ from gradeline.store import audit, outbox
 from gradeline.store.database import Database, count_up
 from gradeline.store.tables import alarms, out_of_service
 
+log = logging.getLogger(__name__)
+
 
 class AlarmBook:
     """Every writer first locks the change counter, so that no two work on one alarm at once."""
 
-    def __init__(self, database: Database, webhooks: Sequence[Webhook]) -> None:
-        self._database, self._webhooks = database, webhooks
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self.webhooks: Sequence[Webhook] = ()
+        self.descriptions: dict[str, str] = {}  # the digest of each line's, which its alarms keep
 
     def record(self, connection: sa.Connection, found: Iterable[Alarm]) -> None:
         """Takes what a monitor says, in the transaction of its checkpoint."""
@@ -30,9 +35,20 @@ class AlarmBook:
             elif row.is_open:
                 self._refine(connection, row, alarm)
 
+    def reconcile(self, versions: Sequence[Alarm]) -> None:
+        """Stores alarms that receivers heard of in an outage, from a watch that has since been given up.
+
+        The line's next watch takes up a loss. Any other alarm is ended, since nothing else would end it.
+        """
+        ending = {"ended_at": datetime.fromtimestamp(time.time(), UTC)}
+        with self.database.transaction() as connection:
+            unknown = [alarm for alarm in versions if _locked_row(connection, alarm.id) is None]
+            self.record(connection, unknown)
+            self.record(connection, [alarm.model_copy(update=ending) for alarm in unknown if not alarm.is_loss])
+
     def act(self, alarm_id: str, actor: str, action: str, note: str, step: Callable[[Alarm], Alarm]) -> Alarm | None:
         """None if there is no such alarm. A step that changes nothing leaves only its note."""
-        with self._database.transaction() as connection:
+        with self.database.transaction() as connection:
             if (row := _locked_row(connection, alarm_id)) is None:
                 return None
             before = Alarm.model_validate_json(row.document)
@@ -47,7 +63,7 @@ class AlarmBook:
     def set_service(self, line: str, tag: str, is_out: bool, actor: str, note: str) -> None:
         """Takes an instrument out of service or back, and its open alarms with it."""
         action = "out_of_service" if is_out else "in_service"
-        with self._database.transaction() as connection:
+        with self.database.transaction() as connection:
             count_up(connection, "alarms")
             connection.execute(out_of_service.delete().filter_by(line=line, tag=tag))
             if is_out:
@@ -68,14 +84,14 @@ class AlarmBook:
         def if_due(alarm: Alarm) -> Alarm:
             return life_cycle.recalled(alarm) if alarm.shelved_until and alarm.shelved_until <= now else alarm
 
-        for row in self._database.rows(sa.select(alarms.c.document).filter_by(state="shelved")):
+        for row in self.database.rows(sa.select(alarms.c.document).filter_by(state="shelved")):
             if if_due(alarm := Alarm.model_validate_json(row.document)) != alarm:
                 self.act(alarm.id, SERVICE, "unshelved", "The shelving has expired.", if_due)
 
     def end_for_removed_lines(self, present: Collection[str]) -> None:
         """No monitor will ever end their alarms. A loss stays open until somebody closes it."""
         ending = {"ended_at": datetime.now(UTC), "shelved_until": None}
-        for row in self._database.rows(sa.select(*alarms.c["id", "line", "kind"]).where(alarms.c.is_open)):
+        for row in self.database.rows(sa.select(*alarms.c["id", "line", "kind"]).where(alarms.c.is_open)):
             if row.line not in present and row.kind not in ("leak", "tap"):
                 note = "Its line is no longer in the service file."
                 self.act(row.id, SERVICE, "ended", note, lambda a: a if a.ended_at else a.model_copy(update=ending))
@@ -85,27 +101,36 @@ class AlarmBook:
             alarm = alarm.model_copy(update={"out_of_service": alarm.kind == "instrument"})
         row = _columns(connection, alarm)
         first = {"id": alarm.id, "position": row["change"], "announced": row["document"], "to_dismiss": False}
-        connection.execute(alarms.insert(), row | first)
+        connection.execute(alarms.insert(), row | first | {"description": self.descriptions.get(alarm.line)})
         self._announce(connection, alarm, SERVICE, "raised", alarm.summary)
         if alarm.ended_at:
             self._announce(connection, alarm, SERVICE, "ended", "")
 
     def _refine(self, connection: sa.Connection, row: Any, found: Alarm) -> None:
-        alarm = life_cycle.refined(Alarm.model_validate_json(row.document), found)
-        announced = Alarm.model_validate_json(row.announced)
-        news = life_cycle.news(announced, alarm) if alarm.is_loss else None
-        if news or alarm.ended_at:
-            alarm = life_cycle.after_news(announced, alarm)
-            _update(connection, alarm, announced=alarm.model_dump_json())
-            self._announce(connection, alarm, SERVICE, "ended" if alarm.ended_at else "changed", news or "")
+        stored, announced = (Alarm.model_validate_json(text) for text in (row.document, row.announced))
+        alarm, action, note = life_cycle.refined(stored, announced, found)
+        description = self.descriptions.get(alarm.line, row.description)
+        if action:
+            _update(connection, alarm, description=description, announced=alarm.model_dump_json())
+            self._announce(connection, alarm, SERVICE, action, note)
         else:
-            _update(connection, alarm)
+            _update(connection, alarm, description=description)
 
     def _announce(self, connection: sa.Connection, alarm: Alarm, actor: str, action: str, note: str) -> None:
         audit.add(connection, actor, action, note, alarm.line, alarm.id)
+        fields = {"event": action, "line": alarm.line, "alarm_id": alarm.id}
+        log.info("line %s: alarm %s %s by %s: %s", alarm.line, alarm.id, action, actor, alarm.summary, extra=fields)
         if not alarm.out_of_service or actor != SERVICE:
-            receivers = [webhook.name for webhook in self._webhooks if webhook.takes(alarm)]
+            receivers = [webhook.name for webhook in self.webhooks if webhook.takes(alarm)]
             outbox.add(connection, receivers, f"alarm.{action}", alarm)
+
+
+def move_to_line(connection: sa.Connection, old: str, new: str) -> None:
+    """Gives a renamed line the alarms that its monitor still follows."""
+    count_up(connection, "alarms", 0)
+    is_followed = sa.or_(alarms.c.is_open, alarms.c.to_dismiss)
+    for row in connection.execute(sa.select(alarms.c.document).filter_by(line=old).where(is_followed)).all():
+        _update(connection, Alarm.model_validate_json(row.document).model_copy(update={"line": new}))
 
 
 def _locked_row(connection: sa.Connection, alarm_id: str) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from gradeline.alarm import Alarm
 from gradeline.store.database import Database, upsert
 from gradeline.store.journal import FLAGS, HISTORICAL, RECEIVED, TIME, WIDTH
 from gradeline.store.tables import alarms, blocks, counters, journal
@@ -72,7 +73,7 @@ def current(samples: Floats, before: float = END_OF_TIME) -> Floats:
 def expire(
     database: Database, stored_before: float, lines_by_tag: Mapping[str, Sequence[str]], signals: Collection[str]
 ) -> int:
-    """Deletes some old blocks, but marks those around an alarm of their line as kept. Returns how many it handled.
+    """Deletes some old blocks, but marks those around a loss of their line as kept. Returns how many it handled.
 
     The block with a signal's last value starts its retention anew, since that value still stands.
     """
@@ -80,7 +81,8 @@ def expire(
     old = database.rows(query.order_by(blocks.c.stored_at).limit(_EXPIRED_A_PASS))
     if not old:
         return 0
-    kept_hours = _hours_around_alarms(database, min(row.hour for row in old), max(row.hour for row in old))
+    kept_hours = _hours_around_losses(database, min(row.hour for row in old), max(row.hour for row in old))
+    present = {line for names in lines_by_tag.values() for line in names}
     kept: list[dict[str, Any]] = []
     dropped: list[dict[str, Any]] = []
     renewed: list[dict[str, Any]] = []
@@ -89,8 +91,8 @@ def expire(
     }
     for tag, hour, position in old:
         alarmed = kept_hours.get(hour, set())
-        # A tag that no line names any more may have belonged to any of them.
-        is_kept = alarmed.intersection(lines_by_tag.get(tag, alarmed))
+        # A tag that no line names any more may have belonged to any of them, and a line that is gone had any tags.
+        is_kept = alarmed.intersection(lines_by_tag.get(tag, alarmed)) or alarmed - present
         is_standing = standing.get(tag) == (hour, position)
         (kept if is_kept else renewed if is_standing else dropped).append({"t": tag, "h": hour, "p": position})
     match = sa.and_(*(column == sa.bindparam(key) for column, key in zip(blocks.primary_key, "thp", strict=True)))
@@ -104,19 +106,18 @@ def expire(
     return len(old)
 
 
-def _hours_around_alarms(database: Database, first: int, last: int) -> dict[int, set[str]]:
-    raised = alarms.c.raised_at.between(
-        first * HOUR_S - _KEPT_AT_MOST_S - _KEPT_MARGIN_S, (last + 1) * HOUR_S + _KEPT_MARGIN_S
-    )
+def _hours_around_losses(database: Database, first: int, last: int) -> dict[int, set[str]]:
+    """Gives, by hour, the lines that had a loss then. Other alarms may come every hour, and would spare everything."""
+    reach_s = _KEPT_AT_MOST_S + _KEPT_MARGIN_S
+    is_near = alarms.c.raised_at.between(first * HOUR_S - reach_s, (last + 1) * HOUR_S + reach_s)
+    query = sa.select(*alarms.c["line", "raised_at", "ended_at", "document"])
     lines: dict[int, set[str]] = {}
-    for alarm in database.rows(sa.select(*alarms.c["line", "kind", "raised_at", "ended_at"]).where(raised)):
-        until = alarm.raised_at
-        if alarm.kind in ("leak", "tap"):
-            until = min(alarm.ended_at or np.inf, until + _KEPT_AT_MOST_S)
-        for hour in range(
-            int((alarm.raised_at - _KEPT_MARGIN_S) // HOUR_S), int((until + _KEPT_MARGIN_S) // HOUR_S) + 1
-        ):
-            lines.setdefault(hour, set()).add(alarm.line)
+    for row in database.rows(query.where(is_near, alarms.c.kind.in_(("leak", "tap")))):
+        loss = Alarm.model_validate_json(row.document)
+        start = max((loss.onset_at or loss.raised_at).timestamp(), row.raised_at - _KEPT_AT_MOST_S) - _KEPT_MARGIN_S
+        end = min(row.ended_at or np.inf, row.raised_at + _KEPT_AT_MOST_S) + _KEPT_MARGIN_S
+        for hour in range(int(start // HOUR_S), int(end // HOUR_S) + 1):
+            lines.setdefault(hour, set()).add(row.line)
     return lines
 
 

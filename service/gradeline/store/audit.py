@@ -21,10 +21,16 @@ class Event(BaseModel):
 
 
 def add(
-    connection: sa.Connection, actor: str, action: str, note: str, line: str | None = None, alarm_id: str | None = None
+    connection: sa.Connection,
+    actor: str,
+    action: str,
+    note: str,
+    line: str | None = None,
+    alarm_id: str | None = None,
+    at: float | None = None,
 ) -> int:
     """Adds an entry, and gives its position."""
-    row = {"at": time.time(), "actor": actor, "action": action, "line": line, "alarm_id": alarm_id, "note": note}
+    row = {"at": at or time.time(), "actor": actor, "action": action, "line": line, "alarm_id": alarm_id, "note": note}
     return int(connection.execute(events.insert().returning(events.c.position), row).scalar_one())
 
 

@@ -11,26 +11,37 @@ from alembic.config import Config
 from alembic.util import CommandError
 from sqlalchemy.dialects import postgresql, sqlite
 
-from gradeline.store.tables import counters
+from gradeline.store.postgresql import make_engine, unfitness
+from gradeline.store.tables import counters, metadata
 from gradeline_models.errors import InputError
 
 _MIGRATION_LOCK = 0x47524144
-_POSTGRESQL = {
-    "connect_timeout": 5,
-    "tcp_user_timeout": 15_000,
-    "keepalives_idle": 10,
-    "keepalives_interval": 2,
-    "options": "-c idle_in_transaction_session_timeout=15s",  # a frozen worker must not hold rows for long
-}
+
+
+class LeaseLostError(Exception):
+    def __init__(self) -> None:
+        super().__init__("this worker has lost its locks")
+
+
+# Failures of the database as a whole, after which the next statement would fare no better.
+UNAVAILABLE = (
+    sa.exc.OperationalError,
+    sa.exc.InterfaceError,
+    sa.exc.InternalError,
+    sa.exc.TimeoutError,
+    LeaseLostError,
+)
 
 
 class Database:
-    def __init__(self, address: str) -> None:
-        """`address` is a SQLite file or a PostgreSQL URL."""
+    def __init__(self, address: str, to_serve: bool = False) -> None:
+        """`address` is a SQLite file or a PostgreSQL URL. With `to_serve`, one that could not be served is refused."""
         try:
             self.engine = (
-                _postgresql(address) if re.search(r"://|\b(host|dbname|password) ?=", address) else _sqlite(address)
+                make_engine(address) if re.search(r"://|\b(host|dbname|password) ?=", address) else _sqlite(address)
             )
+            if to_serve:
+                self._refuse_if_unfit()
             with self.transaction() as connection:
                 if self.is_shared:
                     connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
@@ -60,6 +71,13 @@ class Database:
 
     def counter(self, name: str) -> int:
         return int(self.rows(sa.select(counters.c.value).where(counters.c.name == name))[0].value)
+
+    def _refuse_if_unfit(self) -> None:
+        if self.is_shared:
+            existing = [name for name in sa.inspect(self.engine).get_table_names() if name in metadata.tables]
+            if problem := unfitness(self.engine, existing):
+                self.engine.dispose()
+                raise InputError(f"database: {problem}")
 
 
 def count_up(connection: sa.Connection, name: str, step: int = 1) -> int:
@@ -96,23 +114,3 @@ def _sqlite(path: str) -> sa.Engine:
         connection.execute("PRAGMA synchronous=FULL")
 
     return engine
-
-
-def _postgresql(address: str) -> sa.Engine:
-    try:
-        url = sa.make_url(address)
-    except (sa.exc.ArgumentError, ValueError):
-        url = None  # the library's message would repeat the password
-    if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
-        raise InputError("database: give the path of a SQLite file, or postgresql://USER@HOST/NAME")
-    if "@" in (url.host or "") + (url.database or ""):  # the rest of a password, which errors would show
-        raise InputError("database: in postgresql://USER:PASSWORD@HOST/NAME, write an @ of the password as %40")
-    arguments = {key: value for key, value in _POSTGRESQL.items() if key not in url.query}
-    return sa.create_engine(
-        url.set(drivername="postgresql+psycopg"),
-        connect_args=arguments,
-        pool_size=10,
-        pool_timeout=10,
-        pool_pre_ping=True,
-        hide_parameters=True,
-    )

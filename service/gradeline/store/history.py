@@ -7,10 +7,12 @@ from threading import Lock
 
 import numpy as np
 
-from gradeline.store import archive
+from gradeline.store import archive, journal
 from gradeline.store.database import Database
-from gradeline.store.journal import TIME, WIDTH, Entry
+from gradeline.store.journal import RECEIVED, TIME, WIDTH, Entry
 from gradeline_models.arrays import Floats
+
+_SAMPLES_AN_ENTRY = 20_000
 
 
 class History:
@@ -19,6 +21,7 @@ class History:
         self._lock = Lock()
         self._recent: dict[str, array[float]] = defaultdict(lambda: array("d"))  # samples, each with its position
         self.position = database.counter("archived")
+        self._mark: bytes | None = None  # of the entry at that position
 
     @property
     def samples_in_memory(self) -> int:
@@ -33,8 +36,27 @@ class History:
                 recent = self._recent[tag]
                 recent.extend(row)
                 recent.append(entry.position)
-            self.position = entry.position
+            self.position, self._mark = entry.position, entry.mark
         return rows
+
+    def has_gone_back(self) -> bool:
+        """Whether the database lacks the newest entry that was taken, as an earlier copy of it does."""
+        with self._lock:
+            position, mark = self.position, self._mark
+        if (stored := journal.mark_at(self._database, position)) is None:
+            return self._database.counter("archived") < position
+        return mark is not None and stored != mark
+
+    def write_back(self) -> float:
+        """Appends the samples in memory to the journal again, and gives the time at which the last of them arrived."""
+        series = list(self._series_through(self.position))
+        tags = np.array([tag for tag, samples in series for _ in samples], dtype=object)
+        samples = np.concatenate([np.empty((0, WIDTH)), *(samples for _, samples in series)])
+        order = np.lexsort((samples[:, TIME], samples[:, RECEIVED]))
+        for first in range(0, len(order), _SAMPLES_AN_ENTRY):
+            part = order[first : first + _SAMPLES_AN_ENTRY]
+            journal.append(self._database, tags[part].tolist(), samples[part])
+        return float(samples[:, RECEIVED].max(initial=0))
 
     def is_repeat(self, tag: str, time: float, position: int) -> bool:
         """Whether a sample of this time came in an earlier entry that is still in memory."""
@@ -65,7 +87,8 @@ class History:
 
     def archive_recent(self) -> None:
         through = self.position
-        archive.add(self._database, self._series_through(through), through)
+        if not self.has_gone_back():  # else positions that are yet to be written would count as archived
+            archive.add(self._database, self._series_through(through), through)
 
     def forget_archived(self) -> None:
         through = self._database.counter("archived")

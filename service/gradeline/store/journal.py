@@ -22,11 +22,25 @@ class Entry(NamedTuple):
     tags: list[str]
     samples: Floats
 
+    @property
+    def mark(self) -> bytes:
+        """Its first sample, whose arrival time tells it from any other entry that has had its position."""
+        return self.samples[:1].tobytes()
 
-def append(database: Database, tags: Sequence[str], samples: Floats) -> None:
+
+def append(database: Database, tags: Sequence[str], samples: Floats) -> int:
+    """Gives the entry's position."""
     row = {"tags": json.dumps(tags), "samples": samples.astype("<f8").tobytes()}
     with database.transaction() as connection:
-        connection.execute(journal.insert(), row | {"position": count_up(connection, "journal")})
+        position = count_up(connection, "journal")
+        connection.execute(journal.insert(), row | {"position": position})
+    return position
+
+
+def mark_at(database: Database, position: int) -> bytes | None:
+    """Gives the mark of the entry at a position, if there is one."""
+    rows = database.rows(sa.select(sa.func.substr(journal.c.samples, 1, 8 * WIDTH)).filter_by(position=position))
+    return bytes(rows[0][0]) if rows else None
 
 
 def read_after(database: Database, position: int, limit: int) -> list[Entry]:

@@ -1,17 +1,20 @@
 """Which worker does which duty. PostgreSQL's session locks decide; a SQLite file has only one worker."""
 
+import logging
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from hashlib import sha256
 from threading import RLock
+from typing import Any, cast
 
 import sqlalchemy as sa
 
-from gradeline.store.database import Database
+from gradeline.store.database import Database, LeaseLostError
 from gradeline_models.errors import InputError
 
+log = logging.getLogger(__name__)
 _MEMBERSHIP = "worker"
 _LOCKS = sa.text(
     "SELECT (classid::bigint << 32) | objid::bigint FROM pg_locks WHERE locktype = 'advisory' AND granted"
@@ -19,15 +22,11 @@ _LOCKS = sa.text(
 )
 
 
-class LeaseLostError(Exception):
-    def __init__(self) -> None:
-        super().__init__("this worker has lost its locks")
-
-
 class Leases:
     def __init__(self, database: Database) -> None:
         self.held: frozenset[str] = frozenset()
         self.with_others: frozenset[str] = frozenset()
+        self.seen_with_others: frozenset[str] = frozenset()  # at any time
         self.workers = 1
         self.term = 0  # counts the times that all were lost; others may have done the duties meanwhile
         self._database, self._lock = database, RLock()
@@ -44,6 +43,7 @@ class Leases:
                 keys = connection.execute(_LOCKS).scalars().all()
             self.workers, taken = keys.count(_key(_MEMBERSHIP)), set(keys)
             self.with_others = frozenset(duty for duty in duties if _key(duty) in taken) - self.held
+            self.seen_with_others |= self.with_others
         return [duty for duty in duties if _key(duty) not in taken]
 
     def take(self, duty: str) -> None:
@@ -90,6 +90,8 @@ class Leases:
         with session.begin():
             session.exec_driver_sql("SET idle_session_timeout = '15s'")  # frees the locks of a frozen or cut-off worker
             session.execute(sa.select(sa.func.pg_advisory_lock_shared(_key(_MEMBERSHIP))))
+        info = cast(Any, session.connection.driver_connection).info
+        log.info("database: connected to %s at %s port %s", info.dbname, info.host, info.port)
         return session
 
     def _call(self, function: sa.Function[bool]) -> bool:

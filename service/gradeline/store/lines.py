@@ -1,7 +1,7 @@
 """What is kept of each line: its checkpoint, when it was watched, and its view for other workers."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -9,9 +9,15 @@ from gradeline.store.database import Database, upsert
 from gradeline.store.tables import checkpoints, line_views, spells
 
 
-def checkpoint(database: Database, line: str) -> tuple[float, bytes] | None:
-    rows = database.rows(sa.select(checkpoints).where(checkpoints.c.line == line))
-    return (rows[0].time, rows[0].state) if rows else None
+class Checkpoint(NamedTuple):
+    time: float  # of the newest sample that the monitor has had
+    state: bytes
+    standing: str | None
+
+
+def checkpoint(database: Database, line: str) -> Checkpoint | None:
+    rows = database.rows(sa.select(*checkpoints.c[Checkpoint._fields]).where(checkpoints.c.line == line))
+    return Checkpoint(*rows[0]) if rows else None
 
 
 def oldest_checkpoint(database: Database, names: Iterable[str]) -> float | None:
@@ -21,8 +27,8 @@ def oldest_checkpoint(database: Database, names: Iterable[str]) -> float | None:
     return oldest
 
 
-def save_checkpoint(connection: sa.Connection, line: str, time: float, state: bytes) -> None:
-    upsert(connection, checkpoints, [{"line": line, "time": time, "state": state}])
+def save_checkpoint(connection: sa.Connection, line: str, saved: Checkpoint, description: str | None) -> None:
+    upsert(connection, checkpoints, [saved._asdict() | {"line": line, "description": description}])
 
 
 def save_spells(connection: sa.Connection, started: Iterable[tuple[str, float]], until: float) -> None:

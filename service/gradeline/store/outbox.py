@@ -5,6 +5,7 @@ import time
 import uuid
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
+from hashlib import sha256
 from typing import Any
 
 import sqlalchemy as sa
@@ -14,16 +15,35 @@ from gradeline.store.database import Database
 from gradeline.store.tables import alarms, outbox
 
 TEST = "receiver.test"
+_MOST_IN_MEMORY = 1000
 _WAITING = outbox.c.delivered_at.is_(None)
 
 
 def add(connection: sa.Connection, receivers: Iterable[str], event: str, alarm: Alarm | None) -> None:
-    now = time.time()
-    data = alarm.model_dump(mode="json") if alarm else {}
-    body = json.dumps({"type": event, "timestamp": datetime.fromtimestamp(now, UTC).isoformat(), "data": data})
+    now, body = time.time(), body_of(event, alarm)
     row = {"alarm_id": alarm and alarm.id, "type": event, "body": body, "created_at": now, "due_at": now, "attempts": 0}
     for receiver in receivers:
-        connection.execute(outbox.insert(), row | {"id": uuid.uuid4().hex, "receiver": receiver})
+        connection.execute(outbox.insert(), row | {"id": message_id(receiver, event, alarm), "receiver": receiver})
+
+
+def body_of(event: str, alarm: Alarm | None) -> str:
+    data = alarm.model_dump(mode="json") if alarm else {}
+    return json.dumps({"type": event, "timestamp": datetime.fromtimestamp(time.time(), UTC).isoformat(), "data": data})
+
+
+def message_id(receiver: str, event: str, alarm: Alarm | None) -> str:
+    """What happens once to an alarm has one id, whichever worker sends it, from the outbox or from memory."""
+    if alarm and event in ("alarm.raised", "alarm.ended"):
+        return sha256(f"{receiver}\n{event}\n{alarm.id}".encode()).hexdigest()[:32]
+    return uuid.uuid4().hex
+
+
+def undelivered(database: Database) -> Sequence[Any]:
+    """Gives the oldest waiting messages about losses, each with its alarm's line."""
+    query = sa.select(*outbox.c["id", "receiver", "alarm_id", "body"], alarms.c.line)
+    query = query.join(alarms, alarms.c.id == outbox.c.alarm_id)
+    is_standing_loss = sa.and_(alarms.c.kind.in_(("leak", "tap")), alarms.c.state != "closed")
+    return database.rows(query.where(_WAITING, is_standing_loss).order_by(outbox.c.position).limit(_MOST_IN_MEMORY))
 
 
 def due(database: Database, receiver: str, only_tests: bool) -> Sequence[Any]:

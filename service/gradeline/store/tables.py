@@ -27,7 +27,7 @@ blocks = Table(
     Column("hour", Integer, primary_key=True),
     Column("position", BigInteger, primary_key=True),  # of the journal when the block was made
     Column("newest", Double, nullable=False),
-    Column("stored_at", Double, index=True),  # null once the block is kept for an alarm
+    Column("stored_at", Double, index=True),  # null once the block is kept for a loss
     Column("samples", LargeBinary, nullable=False),
 )
 
@@ -49,6 +49,7 @@ alarms = Table(
     Column("changed_at", Double, nullable=False, index=True),
     Column("document", Text, nullable=False),  # the alarm as JSON; the columns above only serve queries
     Column("announced", Text, nullable=False),  # the alarm as receivers last heard it
+    Column("description", Text),  # the digest of its line's
     *(Index(f"ix_alarms_{name}", name, "position") for name in ("kind", "state", "is_open")),  # pages need no sorting
 )
 
@@ -95,6 +96,15 @@ checkpoints = Table(
     Column("line", Text, primary_key=True),
     Column("time", Double, nullable=False),
     Column("state", LargeBinary, nullable=False),
+    Column("description", Text),  # the digest of the line's
+    Column("standing", Text),  # JSON of what must outlast `state`, should that have to be learned anew
+)
+
+descriptions = Table(
+    "descriptions",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("document", Text, nullable=False),  # a line as JSON
 )
 
 closed_losses = Table(  # as each line's checkpoint has them

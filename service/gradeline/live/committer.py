@@ -1,0 +1,47 @@
+"""Stores what watches have found, in the session that holds their locks."""
+
+from collections.abc import Iterable, Sequence
+
+from gradeline.alarm import Alarm
+from gradeline.live.watch import Watch
+from gradeline.live.watches import Watches
+from gradeline.store import balances, lines, orders
+from gradeline.store.alarms import AlarmBook
+from gradeline.store.leases import Leases
+
+
+class Committer:
+    def __init__(self, leases: Leases, book: AlarmBook, watches: Watches) -> None:
+        self.term = leases.term  # in which the lines that are saved were taken
+        self._leases, self._book, self._lock = leases, book, watches.lock
+
+    def save(self, watch: Watch, now: float) -> None:
+        """Stores a line's alarms and, if one is due, its checkpoint with the orders that it holds."""
+        name = watch.line.name
+        with self._lock:
+            commit = watch.commit(now)
+        if not commit:
+            return
+        try:
+            with self._leases.fenced(self.term) as connection:
+                if commit.checkpoint:
+                    lines.save_checkpoint(connection, name, commit.checkpoint, self._book.descriptions.get(name))
+                    balances.save(connection, name, commit.hours)
+                self._book.record(connection, commit.alarms)
+                if commit.closed_rates:
+                    orders.settle(connection, name, commit.heard, commit.closed_rates)
+        except Exception:
+            if commit.closed_rates:
+                watch.pending.checkpoint_due = 0.0
+            raise
+        with self._lock:
+            watch.pending.note_stored(commit)
+
+    def save_alarms(self, alarms: Iterable[Alarm]) -> None:
+        with self._leases.fenced(self.term) as connection:
+            self._book.record(connection, alarms)
+
+    def save_spells(self, watches: Sequence[Watch], now: float) -> None:
+        if watches:
+            with self._leases.fenced(self.term) as connection:
+                lines.save_spells(connection, [(watch.line.name, watch.since) for watch in watches], now)

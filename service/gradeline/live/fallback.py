@@ -1,0 +1,97 @@
+"""Goes on detecting and alarming from memory while the database fails or hangs."""
+
+import logging
+import time
+
+from gradeline import life_cycle
+from gradeline.alarm import Alarm
+from gradeline.live.known_alarms import KnownAlarms
+from gradeline.live.progress import Progress
+from gradeline.live.receivers import Receivers
+from gradeline.live.trail import Trail
+from gradeline.live.watch import Watch
+from gradeline.live.watches import Watches
+from gradeline.store import outbox
+
+log = logging.getLogger(__name__)
+
+
+class Fallback:
+    """It never touches the database. The engine stores what the watches have found once it can."""
+
+    def __init__(
+        self, watches: Watches, engine: Progress, known: KnownAlarms, receivers: Receivers, trail: Trail
+    ) -> None:
+        self.since: float | None = None  # of the present outage
+        self._watches, self._intake, self._engine = watches, watches.intake, engine
+        self._known, self._receivers, self._trail = known, receivers, trail
+        self._announced: dict[str, Alarm] = {}  # in this outage, as receivers last heard them
+        self._newest: dict[str, Alarm] = {}
+        self._resent: set[str] = set()  # ids of messages
+
+    def alarms(self) -> list[Alarm]:
+        """Gives the alarms that stand or have just changed, stored or not."""
+        return list((self._known.by_id | self._newest).values())
+
+    def cycle(self) -> None:
+        with self._watches.lock:  # first, since an engine that is detecting is not stalled
+            now = time.time()
+            cannot_store = self._intake.progress.is_stalled(now)
+            if not (cannot_store or self._engine.is_stalled(now)):
+                self._end(now)
+                return
+            self._begin(now)
+            for batch in self._intake.take_unread():
+                self._watches.take_unstored(batch.tags, batch.rows)
+            self._resend_waiting()
+            for watch in self._watches.by_name.values():
+                self._watches.step(watch, now)
+                self._announce(watch)
+        if cannot_store:
+            self._intake.hold()
+        self._receivers.direct_alarms = self.alarms()
+
+    def _begin(self, now: float) -> None:
+        if self.since is None:
+            self.since = now
+            note = "The database is not working. Detection goes on from memory, and alarms are sent directly."
+            self._trail.add("database_lost", note)
+
+    def _end(self, now: float) -> None:
+        if self.since is not None:
+            note = f"The database is working again, after {now - self.since:.0f} s of detection from memory."
+            self._trail.add("database_recovered", note, level=logging.INFO)
+            self.since, self._announced, self._newest, self._resent = None, {}, {}, set()
+            self._receivers.end_direct_delivery()
+
+    def _resend_waiting(self) -> None:
+        """Messages that were stored but not delivered would otherwise wait for the database."""
+        for message in self._known.waiting:
+            if message.id not in self._resent and message.line in self._watches.by_name:
+                self._resent.add(message.id)
+                self._receivers.send_directly(message.receiver, message.id, message.alarm_id, message.body)
+
+    def _announce(self, watch: Watch) -> None:
+        pending = watch.pending
+        for found in (pending.open | pending.unsaved).values():
+            stored = self._known.by_id.get(found.id)
+            heard = self._announced.get(found.id) or stored
+            if heard is None:
+                pending.raised_directly.setdefault(found.id, found)
+                self._send("raised", heard := found)
+                if found.ended_at:
+                    self._send("ended", found)
+            if not (heard.ended_at or (stored and stored.ended_at)):
+                alarm, action, _ = life_cycle.refined(heard, heard, found)
+                if action:
+                    self._send(action, alarm)
+                self._newest = self._newest | {found.id: alarm}
+
+    def _send(self, action: str, alarm: Alarm) -> None:
+        self._announced[alarm.id], self._newest = alarm, self._newest | {alarm.id: alarm}
+        log.warning("line %s: alarm %s %s, and not yet stored: %s", alarm.line, alarm.id, action, alarm.summary)
+        event = f"alarm.{action}"
+        for webhook in self._receivers.webhooks:
+            if webhook.takes(alarm) and not alarm.out_of_service:
+                message_id = outbox.message_id(webhook.name, event, alarm)
+                self._receivers.send_directly(webhook.name, message_id, alarm.id, outbox.body_of(event, alarm))

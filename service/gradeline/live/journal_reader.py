@@ -1,0 +1,42 @@
+"""Reads the journal in order into the history and the watches, and notices when it is no longer the same journal."""
+
+import time
+from functools import partial
+from typing import Literal
+
+from gradeline.live.progress import Progress
+from gradeline.live.watches import Watches
+from gradeline.store import journal
+from gradeline.store.database import Database
+from gradeline.store.history import History
+
+_ENTRIES_A_READ = 500
+_CHECK_S = 1.0
+
+
+class JournalReader:
+    def __init__(self, database: Database, watches: Watches, progress: Progress) -> None:
+        self.history = History(database)
+        self._database, self._watches, self._progress = database, watches, progress
+        self._checked_at = 0.0
+
+    def read(self) -> Literal["read", "gone back", "gone ahead"]:
+        """Takes all new entries. If the journal has gone back or ahead instead, the history begins anew."""
+        while True:
+            history = self.history
+            entries = journal.read_after(self._database, history.position, _ENTRIES_A_READ)
+            if entries or abs(time.time() - self._checked_at) > _CHECK_S:
+                self._checked_at = time.time()
+                if history.has_gone_back():  # as after a failover to an earlier copy
+                    self._watches.expect_again(history.write_back())
+                    self.history = History(self._database)
+                    return "gone back"
+            if entries and entries[0].position != history.position + 1:  # archived and deleted while we were away
+                self.history = History(self._database)
+                return "gone ahead"
+            for entry in entries:
+                self._watches.take(entry.tags, history.take(entry), partial(history.is_repeat, position=entry.position))
+                self._progress.renew()
+            self._watches.intake.forget_read(history.position)
+            if len(entries) < _ENTRIES_A_READ:
+                return "read"

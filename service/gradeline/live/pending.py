@@ -1,0 +1,75 @@
+"""What a watch has found and heard, and the store does not hold yet."""
+
+import random
+from collections.abc import Iterable
+from hashlib import sha256
+from typing import NamedTuple
+
+from gradeline.alarm import Alarm
+from gradeline.over_short import HourLog
+from gradeline.store.lines import Checkpoint
+from gradeline.store.orders import Order
+from gradeline.views import ClosedRates
+from gradeline_models.detection.results import HourBalance
+
+_CHECKPOINT_S = 120.0
+
+
+class Commit(NamedTuple):
+    """One transaction's worth. Without `closed_rates`, it holds only alarms."""
+
+    alarms: list[Alarm]
+    closed_rates: ClosedRates | None = None
+    checkpoint: Checkpoint | None = None
+    hours: tuple[HourBalance, ...] = ()
+    heard: tuple[tuple[Order, bool], ...] = ()
+
+
+class Pending:
+    """Detection may go on while a commit is under way, so only what that commit held is forgotten after it."""
+
+    def __init__(self, stored: Iterable[Alarm], saved: Checkpoint | None, now: float) -> None:
+        self.open = {alarm.id: alarm for alarm in stored}  # stored or not
+        self.unsaved: dict[str, Alarm] = {}
+        self.raised_directly: dict[str, Alarm] = {}  # as receivers first heard of them, during an outage
+        self.heard: list[tuple[Order, bool]] = []  # since the last checkpoint, each with whether it had an effect
+        self.hour_log = HourLog()
+        self.checkpoint_due = now + random.uniform(0, _CHECKPOINT_S)  # so that lines do not all write at once
+        self._newest = saved.time if saved else 0.0
+        self._may_be_stored = {_digest(saved)} if saved else set()  # a commit that fails may yet have been made
+
+    def add(self, alarm: Alarm) -> None:
+        self.unsaved[alarm.id] = self.open[alarm.id] = alarm
+        if alarm.ended_at:
+            del self.open[alarm.id]
+
+    def alarms(self) -> list[Alarm]:
+        """Gives the versions to store. Receivers drop a second `alarm.raised`, so it must hold no news."""
+        first = [alarm for alarm in self.raised_directly.values() if self.unsaved.get(alarm.id, alarm) is not alarm]
+        return [*first, *self.unsaved.values()]
+
+    def with_checkpoint(self, checkpoint: Checkpoint | None, closed_rates: ClosedRates, now: float) -> Commit:
+        self.checkpoint_due = now + _CHECKPOINT_S
+        if checkpoint:
+            self._newest = checkpoint.time
+            self._may_be_stored.add(_digest(checkpoint))
+        return Commit(self.alarms(), closed_rates, checkpoint, tuple(self.hour_log.hours.values()), tuple(self.heard))
+
+    def note_stored(self, commit: Commit) -> None:
+        for alarm in commit.alarms:
+            self.raised_directly.pop(alarm.id, None)
+            if self.unsaved.get(alarm.id) is alarm:
+                del self.unsaved[alarm.id]
+        del self.heard[: len(commit.heard)]
+        if commit.checkpoint:
+            self._may_be_stored = {_digest(commit.checkpoint)}
+            if commit.hours == tuple(self.hour_log.hours.values()):
+                self.hour_log.forget_stored()
+
+    def is_ahead_of(self, saved: Checkpoint | None) -> bool:
+        """Whether no other worker has taken the line further than this one had."""
+        return saved is None or saved.time < self._newest or _digest(saved) in self._may_be_stored
+
+
+def _digest(checkpoint: Checkpoint) -> bytes:
+    return sha256(checkpoint.state).digest()

@@ -1,0 +1,41 @@
+"""Each line as its file described it, so that alarms and checkpoints outlast an edit, a new name or its removal."""
+
+from collections.abc import Iterable
+from hashlib import sha256
+
+import sqlalchemy as sa
+
+from gradeline.store.database import Database, upsert
+from gradeline.store.tables import alarms, checkpoints, descriptions
+from gradeline_models.line import Line
+
+
+def save(database: Database, lines: Iterable[Line]) -> dict[str, str]:
+    """Stores the descriptions, and gives their digests by line. Rows from before any was kept get these."""
+    digests = {}
+    for line in lines:
+        document = line.model_dump_json(by_alias=True, exclude_defaults=True)
+        digests[line.name] = digest = sha256(document.encode()).hexdigest()
+        if database.rows(sa.select(descriptions.c.digest).filter_by(digest=digest)):
+            continue
+        with database.transaction() as connection:
+            upsert(connection, descriptions, [{"digest": digest, "document": document}])
+            for table in (alarms, checkpoints):
+                connection.execute(
+                    table.update().filter_by(line=line.name, description=None).values(description=digest)
+                )
+    return digests
+
+
+def of_alarm(database: Database, alarm_id: str) -> Line | None:
+    """Gives the line as it was described when the alarm's estimates last changed."""
+    return _one(database, sa.select(alarms.c.description).filter_by(id=alarm_id))
+
+
+def of_checkpoint(database: Database, line: str) -> Line | None:
+    return _one(database, sa.select(checkpoints.c.description).filter_by(line=line))
+
+
+def _one(database: Database, digest: sa.Select[tuple[str]]) -> Line | None:
+    rows = database.rows(sa.select(descriptions.c.document).where(descriptions.c.digest == digest.scalar_subquery()))
+    return Line.model_validate_json(rows[0].document) if rows else None

@@ -12,9 +12,10 @@ from asyncua.common.callback import CallbackType
 from gradeline_adapters.held import HeldValues
 from gradeline_adapters.opcua import backfill
 from gradeline_adapters.opcua.settings import Address
+from gradeline_adapters.probe import probe
 from gradeline_adapters.samples import Sample
 from gradeline_models.frames import Aligner
-from tests.support.plant import URI, Plant, cable, moment, reading, until
+from tests.support.plant import URI, Plant, cable, moment, reading, source_settings, until
 
 Ids, Kind = ua.ObjectIds, ua.VariantType
 QUICK = {"kind": "opcua", "namespace": URI, "publishing_s": 0.05}
@@ -84,6 +85,22 @@ def test_a_source_chooses_whose_clock_dates_its_samples(run, plant):
             await plant.server.write_attribute_value(node.nodeid, ua.DataValue(2.0, **times))
             await until(lambda: by_server.now("dated") == by_arrival.now("dated") == 2)
             assert by_server[-1].time == start + 600 and start - 1 < by_arrival[-1].time <= time.time()
+
+    run(scenario())
+
+
+def test_a_check_sees_the_times_of_a_slow_clock_as_they_are(run, plant):
+    async def scenario():
+        await plant.add("right", 0)
+        await plant.add("slow", 0, time.time() - 30)
+        settings = source_settings(url=plant.url, **QUICK)
+        listening = asyncio.create_task(asyncio.to_thread(probe, [settings], ["right", "slow"], 40, None, 40))
+        for value in itertools.takewhile(lambda _: not listening.done(), itertools.count(1)):
+            await plant.set("right", value, time.time())
+            await plant.set("slow", value, time.time() - 30)
+            await asyncio.sleep(0.05)
+        (heard,) = listening.result()
+        assert heard.samples["right"].time - heard.samples["slow"].time == pytest.approx(30, abs=3)
 
     run(scenario())
 
@@ -342,7 +359,7 @@ def test_a_read_that_blocks_the_server_is_traced_to_its_tag(run, plant):
         asked = {item.NodeId.Identifier for item in event.request_params.NodesToRead if item.AttributeId == 13}
         if "offline" in asked or "faulty" in asked:
             slow_reads.append(asked)
-            await asyncio.sleep(1.5)
+            await asyncio.sleep(1.2)
 
     async def scenario():
         for tag in (tags := ["offline", "faulty", "sound"]):

@@ -26,7 +26,8 @@ def keys():
 @pytest.fixture
 def ca(keys, tmp_path):
     own = [issue(whose, keys[whose], whose, keys[whose]) for whose in ("Works", "Plant")]
-    (tmp_path / "ca.pem").write_bytes(b"".join(one.public_bytes(Encoding.PEM) for one in own))
+    text = "".join(one.public_bytes(Encoding.PEM).decode() for one in own)
+    (tmp_path / "ca.pem").write_text(text, "utf-16", newline="\r\n")  # as PowerShell writes it
     return tmp_path / "ca.pem"
 
 

@@ -9,10 +9,11 @@ from uuid import uuid4
 
 from gradeline_adapters.mqtt.labels import shortened
 from gradeline_adapters.samples import Sample, SourceHealth, TrueValues
-from gradeline_adapters.sources import SourceSettings, make_source
+from gradeline_adapters.sources import SourceSettings, make_source, running
 
 _MOST_NAMES = 100_000
 _RECENT_SAMPLES = 100
+_NEVER_S = 1e12  # a first value older than the heartbeat is moved to the present, which would hide a slow clock
 
 
 class Probe(NamedTuple):
@@ -43,22 +44,17 @@ async def _probe(
 ) -> list[Probe]:
     listeners = [_Listener(tags) for _ in settings]
     sources = [
-        make_source(_harmless(one), tags, ear.take, None, true_values)
+        make_source(_for_listening(one), tags, ear.take, None, true_values)
         for one, ear in zip(settings, listeners, strict=True)
     ]
-    tasks = [asyncio.create_task(source.run()) for source in sources]
     deadline = time.monotonic() + wait_s
-    try:
+    async with running(sources):
         while time.monotonic() < deadline:
             await asyncio.sleep(0.1)
             has_all = tags and all(any(ear.knows(tag, change_wait_s) for ear in listeners) for tag in tags)
             if has_all and all(map(_has_answered, settings, (source.health for source in sources))):
                 break
         return [listener.result(source.health) for source, listener in zip(sources, listeners, strict=True)]
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
 
 
 def _has_answered(settings: SourceSettings, health: SourceHealth) -> bool:
@@ -66,13 +62,14 @@ def _has_answered(settings: SourceSettings, health: SourceHealth) -> bool:
     return health.connected and not awaits_standby
 
 
-def _harmless(settings: SourceSettings) -> SourceSettings:
-    """Under the service's client id we would evict it, and take its backlog."""
-    if settings.kind == "opcua":
-        return settings
-    changes = {"persistent": False} if settings.kind == "mqtt" else {"rebirth": False}
-    client_id = f"{settings.client_id or 'gradeline'}-check-{uuid4().hex[:6]}"
-    return settings.model_copy(update={"client_id": client_id, **changes})
+def _for_listening(settings: SourceSettings) -> SourceSettings:
+    """Gives settings that disturb no running service, and under which every sample keeps its own time."""
+    changes: dict[str, object] = {"persistent": False} if settings.kind == "mqtt" else {"heartbeat_s": _NEVER_S}
+    if settings.kind == "sparkplug":
+        changes["rebirth"] = False
+    if settings.kind != "opcua":  # under the service's client id we would evict it, and take its backlog
+        changes["client_id"] = f"{settings.client_id or 'gradeline'}-check-{uuid4().hex[:6]}"
+    return settings.model_copy(update=changes)
 
 
 class _Listener:

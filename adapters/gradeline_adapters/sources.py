@@ -1,5 +1,8 @@
 """The kinds of source that a service file can name."""
 
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Iterable
 from typing import Annotated, Protocol
 
 from pydantic import Field
@@ -16,6 +19,18 @@ class Source(Protocol):
 
     async def run(self) -> None:
         """Delivers samples and reconnects by itself until it is cancelled."""
+
+
+@contextlib.asynccontextmanager
+async def running(sources: Iterable[Source]) -> AsyncIterator[None]:
+    """Runs sources, and at the end waits until they have stopped."""
+    tasks = [asyncio.create_task(source.run()) for source in sources]
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
 
 
 def make_source(

@@ -116,7 +116,9 @@ class ClockOffsets:
         for column, comparison in comparisons.items():
             self._kept[column].append(comparison)
             self._heard_in[column] = self.rounds
-        for column in comparisons:
+        for column, comparison in comparisons.items():
+            if comparison.excess_s <= 0 and not self.offsets_s[column] and column not in self.unsteady:
+                continue
             if (offset_s := self._new_offset(column)) is not None:
                 self._move(column, offset_s)
             errors_s = [abs(one.offset_s - self.offsets_s[column]) for one in self._kept[column]]

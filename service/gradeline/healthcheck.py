@@ -1,15 +1,14 @@
-"""The container's health check: `python -m gradeline.healthcheck` exits with 0 if the service answers `/healthz`.
-
-It uses only the standard library, since it is started every half minute.
-"""
+"""The container's health check: `python -m gradeline.healthcheck` exits with 0 if the service answers `/healthz`."""
 
 import argparse
 import http.client
 import ssl
 import sys
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
+
+from gradeline_adapters.text_files import read_toml
+from gradeline_models.errors import InputError
 
 _USUAL_PORT = 8080
 _TIMEOUT_S = 10.0
@@ -22,7 +21,7 @@ def address_of(command: Sequence[str]) -> tuple[str, int]:
     parser.add_argument("--port", type=int)
     flags, words = parser.parse_known_args(command[command.index("serve") + 1 :] if "serve" in command else [])
     file = next((Path(word) for word in words if Path(word).is_file()), None)
-    keys = tomllib.loads(file.read_text("utf-8-sig", errors="replace")) if file else {}
+    keys = read_toml(file) if file else {}
     host = keys.get("host", "127.0.0.1")
     return _LOOPBACK_FOR.get(host, host), flags.port or keys.get("port", _USUAL_PORT)
 
@@ -49,7 +48,7 @@ def is_healthy(host: str, port: int) -> bool:
 def main(command: Sequence[str]) -> int:
     try:
         host, port = address_of(command)
-    except (OSError, ValueError):  # a file that is being edited; the service goes on with what it has
+    except InputError:  # a file that is being edited; the service goes on with what it has
         host, port = address_of([])
     if is_healthy(host, port):
         return 0

@@ -1,15 +1,14 @@
 """Reads one of several brokers, and changes to another when that one is lost or the publishers have left it."""
 
 import asyncio
-import contextlib
 import logging
 import time
-from collections.abc import AsyncIterator
 
 from gradeline_adapters.mqtt.reader import Message, Reader
 from gradeline_adapters.mqtt.settings import BrokerSettings
 from gradeline_adapters.mqtt.source import MqttSource
 from gradeline_adapters.samples import Sample, Sink, SourceHealth
+from gradeline_adapters.sources import running
 
 log = logging.getLogger(__name__)
 _LOOK_EVERY_S = 0.05
@@ -53,7 +52,7 @@ class FailoverSource:
         while True:
             source = MqttSource(self._brokers[in_use], self._reader, self._sink)
             standbys = {n: _Standby(one, self._reader, n) for n, one in enumerate(self._brokers) if n != in_use}
-            async with _running([source, *(standby.source for standby in standbys.values())]):
+            async with running([source, *(standby.source for standby in standbys.values())]):
                 try:
                     chosen, reason = await self._watch(source.health, standbys)
                 finally:
@@ -94,14 +93,3 @@ class FailoverSource:
 def _has_failed(health: SourceHealth) -> bool:
     """Whether it is not connected, and not merely making its first attempt."""
     return not health.connected and health.problem != SourceHealth.problem
-
-
-@contextlib.asynccontextmanager
-async def _running(sources: list[MqttSource]) -> AsyncIterator[None]:
-    tasks = [asyncio.create_task(source.run()) for source in sources]
-    try:
-        yield
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,6 +1,7 @@
 """Our own certificate and the server's. Ours is made once and never renewed unasked, for that would lose its trust."""
 
 import base64
+import codecs
 import os
 import re
 import socket
@@ -128,10 +129,13 @@ def _password(security: Security) -> bytes | None:
 
 
 def read_file(path: Path) -> bytes:
+    """Gives DER as it is, and PEM as ASCII even if Windows saved it as UTF-16."""
     try:
-        return path.read_bytes()
+        content = path.read_bytes()
     except OSError as error:
         raise ValueError(f"{path} cannot be read: {error.strerror}") from error
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16", "replace").encode() if is_utf16 else content
 
 
 def _create(path: Path, content: bytes, mode: int) -> None:

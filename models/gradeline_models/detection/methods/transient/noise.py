@@ -11,7 +11,7 @@ from gradeline_models.detection.methods.transient.error_model import ErrorModel,
 from gradeline_models.detection.methods.transient.geometry import Geometry
 from gradeline_models.detection.methods.transient.linearising import CLEAR_RISE, Motion
 from gradeline_models.detection.methods.transient.staleness import follow_rests, rests_of
-from gradeline_models.units import HOUR_S, UNITS
+from gradeline_models.units import HOUR_S
 
 # Standard deviations of the drift in an hour: the least that is assumed. The line's own scatter raises them.
 _GAUGE_DRIFT_PA = 500.0
@@ -67,10 +67,8 @@ class Noise:
 
     def __init__(self, layout: Layout, geometry: Geometry, errors: ErrorModel) -> None:
         def stated(column: int, otherwise: float) -> float:
-            instrument = layout.line.instruments[column] if column >= 0 else None
-            if instrument is None or instrument.accuracy is None:
-                return otherwise
-            return instrument.accuracy * UNITS[instrument.quantity][instrument.unit].scale
+            accuracy = layout.line.instruments[column].accuracy_si if column >= 0 else None
+            return otherwise if accuracy is None else accuracy
 
         gauge = np.array([stated(column, _FIRST_GAUGE_PA) ** 2 for column in layout.gauges.column])
         residual = gauge[geometry.nodes["upstream"]] / layout.node_impedance**2

@@ -165,6 +165,8 @@ def test_elapsed_times_need_a_start_and_are_never_taken_for_day_numbers(read):
         read(text)
     assert read(text, start=T0) == {"FT-IN": [(200 * n, 30_000) for n in range(250)]}
     assert f"elapsed since {T0}" in read.notes
+    with pytest.raises(InputError, match="line 253: elapsed time goes back"):
+        read(text + text, start=T0)
 
 
 @pytest.mark.parametrize("stray", ["1970-01-01 00:00:07", "2000-01-01 00:00:00", "2036-02-07 06:28:16"])

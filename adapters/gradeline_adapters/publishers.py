@@ -14,6 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line
+from gradeline_models.metering import Readout
 
 NAMESPACE = "urn:gradeline:simulator"
 Publish = Callable[[float, Floats], Awaitable[None]]
@@ -29,15 +30,16 @@ async def opcua_publisher(line: Line, url: str) -> AsyncIterator[Publish]:
     server.set_endpoint(url)
     server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
     index = await server.register_namespace(NAMESPACE)
+    readout = Readout(line)
     nodes = [ua.NodeId(tag, index) for tag in line.tags]
     for node, tag in zip(nodes, line.tags, strict=True):
         await server.nodes.objects.add_variable(node, ua.QualifiedName(tag, index), 0.0)
 
     async def publish(time: float, values: Floats) -> None:
         stamp = datetime.fromtimestamp(time, UTC)
-        for node, instrument, value in zip(nodes, line.instruments, values.tolist(), strict=True):
+        for node, value in zip(nodes, readout.readings(time, values), strict=True):
             status = ua.StatusCode(ua.StatusCodes.BadSensorFailure if math.isnan(value) else ua.StatusCodes.Good)
-            reading = ua.Variant(instrument.from_si(value), ua.VariantType.Double)
+            reading = ua.Variant(value, ua.VariantType.Double)
             await server.write_attribute_value(node, ua.DataValue(reading, status, SourceTimestamp=stamp))
 
     for node in nodes:  # no reading yet, and none that could be taken for a recent one
@@ -65,12 +67,13 @@ async def mqtt_publisher(line: Line, url: str) -> AsyncIterator[Publish]:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the MQTT broker at {url}: {error}") from error
     client.loop_start()
+    readout = Readout(line)
     topic = address.path.lstrip("/") or "gradeline/simulator"
 
     async def publish(time: float, values: Floats) -> None:
         samples = [
-            {"tag": item.tag, "time": time, "value": None if math.isnan(value) else item.from_si(value)}
-            for item, value in zip(line.instruments, values.tolist(), strict=True)
+            {"tag": tag, "time": time, "value": None if math.isnan(value) else value}
+            for tag, value in zip(line.tags, readout.readings(time, values), strict=True)
         ]
         sent = client.publish(topic, json.dumps(samples), qos=1)
         if not sent.rc:  # otherwise it is queued until the broker is back

@@ -25,6 +25,7 @@ from gradeline_adapters.tabular.files import open_sheets
 from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
 from gradeline_models.line import Line
+from gradeline_models.metering import Readout
 from gradeline_models.plausibility import review
 from gradeline_models.units import unit_named
 
@@ -37,7 +38,7 @@ _LEAST_RISES = 2  # of those moments; a passing surge can make one
 
 
 class Recording:
-    """Readings in time order and SI units, NaN where bad. Columns are those of `line.tags`."""
+    """Readings in time order, as `Instrument.to_si` gives them and NaN where bad. Columns are those of `line.tags`."""
 
     def __init__(self, line: Line, series: Sequence[Series], notes: list[str], fill: Fill | None) -> None:
         self._line, self._series = line, series
@@ -83,15 +84,17 @@ class Recording:
             return {}
         held, scan_s = stored_on_change({column: self._series[column] for column in self._measurements})
         self.scan_s = min(self.scan_s, scan_s)
-        if fill:
-            return dict.fromkeys(self._measurements, fill)
-        if held:
+        if held and not fill:
             self.notes.append(
                 f"Readings of {', '.join(self._line.tags[column] for column in held)} seem stored on change, so each "
                 "was held until the next. If the historian compresses give --fill linear, or if the pauses are "
                 "outages, --fill none."
             )
-        return dict.fromkeys(held, "step")
+        # A total that is held and then jumps would make the flow stop and surge.
+        return {
+            column: "linear" if self._line.instruments[column].is_totaliser else fill or "step"
+            for column in (self._measurements if fill else held)
+        }
 
     def _doubts_on_times(self) -> Iterator[str]:
         tags, span_s = self._line.tags, self.end - self.start
@@ -127,7 +130,7 @@ class Recording:
         found = [review(line, dict(self._readings_from(time))) for time in moments]
         for item, summary in zip(line.instruments, self.summaries, strict=True):
             if 2 * len(causes := [each.doubts[item.tag] for each in found if item.tag in each.doubts]) > len(found):
-                typical = f"{item.from_si(summary.typical):.6g} {item.unit}"
+                typical = f"{item.shown.from_si(summary.typical):.6g} {item.shown.unit}"
                 yield f"Check the unit and km of {item.tag}, which typically reads {typical}: {causes[0]}."
             # A station shows only while it pumps, which may be for a small part of the time.
             if len(rises := [each.rises[item.tag] for each in found if item.tag in each.rises]) >= _LEAST_RISES:
@@ -213,7 +216,8 @@ def inert(text: str) -> str:
 def write_recording(target: TextIO, line: Line, frames: Iterable[tuple[float, Floats]]) -> None:
     writer = csv.writer(target, lineterminator="\n")
     writer.writerow(["time", *map(inert, line.tags)])
+    readout, digits = Readout(line), [14 if item.is_totaliser else 7 for item in line.instruments]
     for time, values in frames:
-        readings = [item.from_si(value) for item, value in zip(line.instruments, values.tolist(), strict=True)]
+        readings = zip(readout.readings(time, values), digits, strict=True)
         stamp = datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds")
-        writer.writerow([stamp, *("" if math.isnan(value) else f"{value:.7g}" for value in readings)])
+        writer.writerow([stamp, *("" if math.isnan(value) else f"{value:.{count}g}" for value, count in readings)])

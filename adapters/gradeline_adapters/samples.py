@@ -46,9 +46,9 @@ TrueValues = Mapping[str, float]
 
 
 def true_values_of(lines: Iterable[Line]) -> TrueValues:
-    """Gives 1 for each signal, or 100 for a valve in per cent. That drag reducer is on tells no dose."""
+    """Gives it for each signal but one: that drag reducer is on tells no dose."""
     signals = (item for line in lines for item in line.instruments if item.is_signal and item.kind != "dra")
-    return {item.tag: item.from_si(1.0) for item in signals}
+    return {item.tag: item.true_reading for item in signals}
 
 
 def reading_from(value: object, true_value: float | None) -> float | None:

@@ -9,7 +9,7 @@ from gradeline_adapters.historian.preview import TagPreview
 from gradeline_adapters.historian.units import reading_unit
 from gradeline_adapters.tabular.names import split_unit
 from gradeline_models.line import InstrumentKind, Side
-from gradeline_models.units import MEASURED, UNITS, Quantity
+from gradeline_models.units import MEASURED, NamedUnit, Quantity
 
 _MEASUREMENTS: dict[InstrumentKind, str] = {
     "pressure": r"p|pt|pi|pit|pres\w*|druck|давл\w*|р",
@@ -25,6 +25,7 @@ _SIGNALS: dict[InstrumentKind, tuple[str, float]] = {
     "valve": (r"zt|zi|zit|zso|mov|bv|xv|valve|schieber|задвиж\w*", 105),
     "pumps": (r"pumps|run|running|pumpen|насосы", 20),
 }
+_TOTAL = re.compile(r"fq|fqi|fqit|total\w*|сч[её]тчик\w*")  # any other volume is more often a tank's
 _INLET = re.compile(r"in|inlet|inflow|start|upstream|discharge|начал\w*")
 _OUTLET = re.compile(r"out|outlet|outflow|end|downstream|suction|кон(ец|ц\w*)")
 _SIDES: dict[Side, str] = {
@@ -53,8 +54,10 @@ class DraftInstrument:
         return next((quantity for quantity in MEASURED if quantity == self.kind), None)
 
 
-def guess_instruments(tags: Sequence[TagPreview], start_km: float, end_km: float) -> list[DraftInstrument]:
-    """Gives one instrument for each tag, without a kind where nothing tells it."""
+def guess_instruments(
+    tags: Sequence[TagPreview], start_km: float, end_km: float, km_a_number: float = 1.0
+) -> list[DraftInstrument]:
+    """Gives one instrument for each tag, without a kind where nothing tells it. Tags may count in other than km."""
     instruments = [_signal(tag) or _measurement(tag) for tag in tags]
     _pair_gauges([(item, tag) for item, tag in zip(instruments, tags, strict=True) if item.kind == "pressure"])
     for item in instruments:
@@ -62,7 +65,7 @@ def guess_instruments(tags: Sequence[TagPreview], start_km: float, end_km: float
             if not item.side and any(map(pattern.fullmatch, _words(item.tag))):
                 item.km = km
                 item.guessed.add("km")
-    _place_by_number([item for item in instruments if item.kind and item.km is None], start_km, end_km)
+    _place_by_number([item for item in instruments if item.kind and item.km is None], start_km, end_km, km_a_number)
     return instruments
 
 
@@ -78,12 +81,16 @@ def _measured_kinds(name: str) -> list[InstrumentKind]:
 def _measurement(tag: TagPreview) -> DraftInstrument:
     if tag.has_states:
         return DraftInstrument(tag.name, None, None)
-    if not (stated := reading_unit(tag.unit)) or stated.dimension not in MEASURED:
-        kinds = _measured_kinds(tag.name)
-        return DraftInstrument(tag.name, kinds[-1] if kinds and not tag.unit else None, None, guessed={"kind"})
-    quantity = next(quantity for quantity in MEASURED if quantity == stated.dimension)
-    unit = stated.name if stated.name in UNITS[quantity] else next(iter(UNITS[quantity]))
-    return DraftInstrument(tag.name, next(kind for kind in _MEASUREMENTS if kind == quantity), unit)
+    stated, kinds = reading_unit(tag.unit), _measured_kinds(tag.name)
+    if stated and (kind := kind_measured_in(stated)):
+        return DraftInstrument(tag.name, kind, stated.name)
+    if stated and stated.dimension in ("volume", "mass") and any(map(_TOTAL.fullmatch, _words(tag.name))):
+        return DraftInstrument(tag.name, "flow", stated.name, guessed={"kind"})
+    return DraftInstrument(tag.name, kinds[-1] if kinds and not tag.unit else None, None, guessed={"kind"})
+
+
+def kind_measured_in(unit: NamedUnit) -> InstrumentKind | None:
+    return "flow" if unit.dimension == "mass flow" else next((k for k in _MEASUREMENTS if k == unit.dimension), None)
 
 
 def _signal(tag: TagPreview) -> DraftInstrument | None:
@@ -134,12 +141,14 @@ def _pair_gauges(gauges: Sequence[tuple[DraftInstrument, TagPreview]]) -> None:
         downstream.lifts_from = upstream.tag if discharge > _LEAST_LIFT * suction else None
 
 
-def _place_by_number(instruments: Sequence[DraftInstrument], start_km: float, end_km: float) -> None:
+def _place_by_number(
+    instruments: Sequence[DraftInstrument], start_km: float, end_km: float, km_a_number: float
+) -> None:
     """Numbers in tags are taken for chainage only if, at some power of ten, they run from end to end of the line."""
     numbered = [(item, found[-1]) for item in instruments if (found := re.findall(_NUMBER, item.tag))]
     measured = [text for item, text in numbered if item.measures]
     numbers, near = list(map(float, measured)), 0.02 * (end_km - start_km)
-    for per_km in (1, 10, 100, 1000) if numbers else ():
+    for per_km in (10**power / km_a_number for power in range(4) if numbers):
         if abs(min(numbers) / per_km - start_km) <= near and abs(max(numbers) / per_km - end_km) <= near:
             for item, text in numbered:
                 # Equipment is often just counted, as in PUMP-2, so its number must be written as the gauges' are.

@@ -11,7 +11,7 @@ import tomllib
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import IO, Any, TextIO, TypeVar, cast
@@ -25,6 +25,8 @@ Schema = TypeVar("Schema", bound=BaseModel)
 
 _log = logging.getLogger(__name__)
 _CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1254", "cp1257", "cp866", "koi8-r", "cp1256", "gb18030", "cp932")
+_PASTED_MARKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": "", "“": '"', "”": '"', "−": "-"})
+_FEW_STRAY_BYTES = 3  # so many sound characters to each broken one are UTF-8 with a flaw, and no code page
 _BLOCK_BYTES = 1 << 18
 _CYRILLIC_UNITS = ("кгс/см", "МПа", "кПа", "бар", "атм", "м3/ч", "м3/год", "м3/сут", "кг/м3")  # these tell a code page
 
@@ -91,34 +93,51 @@ def code_page(data: IO[bytes], expected: Iterable[str]) -> str | None:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(block)
     except UnicodeDecodeError:
+        if (text := block.decode("utf-8", "replace")).count("\ufffd") * _FEW_STRAY_BYTES <= len(block) - len(text):
+            return "utf-8"
         names = [plain(name) for name in (*expected, *_CYRILLIC_UNITS) if not name.isascii()]
         # Cyrillic comes in whole words; Western accents and unit signs stand among ASCII letters.
         likely = "cp1251" if re.search(rb"[\xc0-\xff]{3}|[\xc0-\xff]/[\xc0-\xff]", block) else "cp1252"
 
         def found(page: str) -> int:
-            text = plain(block.decode(page, "replace"))
-            return sum(name in text for name in names)
+            decoded = plain(block.decode(page, "replace"))
+            return sum(name in decoded for name in names)
 
         return max((likely, *_CODE_PAGES), key=found)
     return None
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Reads Unicode, or the legacy code page that a first line `# coding: cp1251` names, or else the likeliest one."""
     with open_bytes(path) as file, read_errors(path):
         content = unpacked(file).read()
-        encoding = unicode_form(content[:4])
-        if not encoding and (encoding := code_page(io.BytesIO(content), ())):
-            _warn_of_code_page(path, encoding)
-        text = io.StringIO(content.decode(encoding or "utf-8"), newline=None).read()
-    try:
-        return tomllib.loads(text.lstrip("\ufeff").rstrip("\x1a"))
+        encoding = unicode_form(content[:4]) or _declared_encoding(content, path)
+        if guessed := None if encoding else code_page(io.BytesIO(content), ()):
+            _warn_of_code_page(path, guessed)
+        text = content.decode(encoding or guessed or "utf-8", "replace" if guessed else "strict")
+    text = io.StringIO(text, newline=None).read().lstrip("\ufeff").rstrip("\x1a")
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text)
+    try:  # once more, without what pasting from a document or a chat leaves behind
+        return tomllib.loads(re.sub(r"(?m)^```.*", "", text).translate(_PASTED_MARKS))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from error
 
 
+def _declared_encoding(content: bytes, path: Path) -> str | None:
+    if not (declared := re.match(rb"#.*?coding[:=]\s*([-\w]+)", content)):
+        return None
+    try:
+        "".encode(name := declared[1].decode())
+    except LookupError:
+        raise InputError(f"{path}: its first line names no known encoding; give one such as cp1251") from None
+    return name
+
+
 @cache  # a command may read one file twice
 def _warn_of_code_page(path: Path, encoding: str) -> None:
-    _log.warning("%s is not Unicode and was read as %s; if names look wrong, save it as UTF-8", path, encoding)
+    fix = "if names look wrong, save it as UTF-8, or start it with a line such as: # coding: cp1250"
+    _log.warning("%s is not clean Unicode and was read as %s; %s", path, encoding, fix)
 
 
 def validated(schema: type[Schema], content: Mapping[str, Any], path: Path) -> Schema:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gradeline_models.arrays import Flags, Floats, kernel
 from gradeline_models.line import Line
+from gradeline_models.metering import Metering
 
 _HOLD_INTERVALS = 3.5  # a reading outlasts three missed ones, with room for jitter
 _LEAST_SCAN_SHARE = 0.9  # of a scan between frames, so that jitter does not skip one
@@ -35,13 +36,15 @@ class Aligner:
 
     A measurement keeps its last value for a few of its own usual intervals, or for as long as it is marked `held`.
     A signal keeps it until its next sample, and has no say in when frames are made. A pig or a relief lift that
-    comes and goes between two frames shows in the second.
+    comes and goes between two frames shows in the second. Totals, mass and standard volume are turned into actual
+    flow on the way.
     """
 
     def __init__(self, line: Line, released: float = -math.inf) -> None:
         columns = len(line.tags)
         self.released = released  # no frame at or before this time can change any more
         self.held = np.zeros(columns, dtype=np.bool_)
+        self._metering = Metering(line, self.held)
         self._scan_s = float(line.scan_s or 0)
         self._framed = float(released)
         self._waiting: list[tuple[float, int, float]] = []
@@ -62,7 +65,8 @@ class Aligner:
             return True
         tags = self._tags
         if (tags.held[column] or tags.is_signal[column]) and time > tags.time[column]:  # a change that still stands
-            tags.value[column], tags.time[column] = value, time
+            if (converted := self._metering.convert_one(column, time, value)) is not None:
+                tags.value[column], tags.time[column] = converted, time
             if tags.is_pulsed[column] and value > tags.pulse[column]:
                 tags.pulse[column] = value
         return False
@@ -88,6 +92,7 @@ class Aligner:
         return self._frames(np.ascontiguousarray(samples, dtype=np.float64))
 
     def _frames(self, samples: Floats) -> tuple[Floats, Floats]:
+        samples = self._metering.convert(samples)
         times, values = np.empty(len(samples)), np.empty((len(samples), len(self.held)))
         count, self._framed = _make_frames(self._tags, samples, self._scan_s, self._framed, times, values)
         return times[:count], values[:count]

@@ -7,36 +7,21 @@ from bisect import bisect_left, bisect_right
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from gradeline_models.arrays import Floats
+from gradeline_models.instrument import Instrument as Instrument
+from gradeline_models.instrument import InstrumentKind as InstrumentKind
+from gradeline_models.instrument import Side as Side
 from gradeline_models.schema import Section as Section
-from gradeline_models.units import HOUR_S, UNITS, NamedUnit, Quantity, known_unit
+from gradeline_models.units import HOUR_S, Number
+from gradeline_models.volume_correction import Commodity
 
-Number = TypeVar("Number", float, Floats)
-InstrumentKind = Literal[
-    "pressure", "flow", "offtake", "injection", "temperature", "density", "valve", "pumps", "relief", "pig", "dra"
-]
-Side = Literal["upstream", "downstream"]
-
-_QUANTITIES: dict[InstrumentKind, Quantity] = {
-    "pressure": "pressure",
-    "flow": "flow",
-    "offtake": "flow",
-    "injection": "flow",
-    "temperature": "temperature",
-    "density": "density",
-    "valve": "opening",
-    "pumps": "count",
-    "relief": "state",
-    "pig": "state",
-    "dra": "dose",
-}
-_SIGNALS = ("valve", "pumps", "relief", "pig", "dra")
 MOST_INSTRUMENTS = 1000  # a replay keeps a file open for each, and most systems allow a process 1024
+_SAME_SITE_KM = 0.5  # a station or terminal is no longer
 _SAME_PLACE_KM = 0.001  # chainages are stated to the metre at best
 
 
@@ -46,6 +31,7 @@ class Fluid(Section):
     viscosity_cst: PositiveFloat | tuple[tuple[float, PositiveFloat], ...]
     bulk_modulus_mpa: PositiveFloat = 1400.0
     vapour_pressure_kpa: float = Field(default=30.0, ge=0)  # absolute
+    commodity: Commodity = "crude"  # for corrections to temperature and pressure
 
     @model_validator(mode="after")
     def _one_viscosity_a_temperature(self) -> Self:
@@ -103,49 +89,6 @@ class Profile(Section):
             raise ValueError(f"{counts}; give both the same number, at least two")
         _check_rising(self.km)
         return self
-
-
-class Instrument(Section):
-    tag: str = Field(min_length=1)
-    kind: InstrumentKind
-    km: float
-    unit: str
-    accuracy: PositiveFloat | None = None  # one standard deviation of a reading's scatter, in `unit`
-    side: Side | None = None  # of a gauge at a station, a block valve or an end
-
-    @model_validator(mode="after")
-    def _known_unit(self) -> Self:
-        if self.unit not in UNITS[self.quantity]:
-            raise ValueError(f"unit {self.unit!r} is no unit of {self.quantity}; use {', '.join(UNITS[self.quantity])}")
-        if self.side and self.kind != "pressure":
-            raise ValueError(f"side is for pressure gauges; remove it from this {self.kind} instrument")
-        return self
-
-    @property
-    def quantity(self) -> Quantity:
-        return _QUANTITIES[self.kind]
-
-    @property
-    def is_signal(self) -> bool:
-        """Whether it tells what the plant's equipment is doing, rather than measuring the liquid."""
-        return self.kind in _SIGNALS
-
-    @property
-    def accuracy_si(self) -> float | None:
-        return self.accuracy and self.accuracy * UNITS[self.quantity][self.unit].scale
-
-    def accepts(self, unit: NamedUnit) -> bool:
-        """Whether its readings may be stated in this unit too."""
-        if self.is_signal:
-            return unit.name in UNITS[self.quantity]
-        return unit.dimension == self.quantity and not unit.is_standard and unit.name not in ("API", "SG")
-
-    def to_si(self, reading: Number, unit: NamedUnit | None = None) -> Number:
-        return (unit or known_unit(self.unit)).to_si(reading)
-
-    def from_si(self, value: Number) -> Number:
-        unit = UNITS[self.quantity][self.unit]
-        return (value - unit.shift) / unit.scale
 
 
 class Pump(Section):
@@ -240,6 +183,7 @@ class Line(Section):
     nominal_flow_m3h: PositiveFloat
     scan_s: PositiveFloat | None = None
     friction: Literal["colebrook", "zones"] = "colebrook"
+    units: Literal["metric", "us"] = "metric"  # in which commands answer
     fluids: tuple[Fluid, ...] = Field(alias="fluid", min_length=1)
     pipes: tuple[Pipe, ...] = Field(alias="pipe", min_length=1)
     profile: Profile
@@ -309,6 +253,19 @@ class Line(Section):
         return self
 
     @model_validator(mode="after")
+    def _can_correct_readings(self) -> Self:
+        for item in self.instruments:
+            if item.measures_mass:
+                item.assume_density(self.fluids[0].density_kg_m3)
+                if len(self.fluids) > 1 and not self.instrument_beside(item, "density"):
+                    cause = "with several fluids, mass tells the volume only if the density is measured there"
+                    raise ValueError(f"instrument {item.tag}: {cause}; add a density instrument at km {item.km}")
+            if item.kind == "density" and item.conditions == "line" and not self.instrument_beside(item, "temperature"):
+                cause = "a density at line conditions needs their temperature"
+                raise ValueError(f"instrument {item.tag}: {cause}; add a temperature instrument at km {item.km}")
+        return self
+
+    @model_validator(mode="after")
     def _can_assess_consequences(self) -> Self:
         if self.terrain and not self.route:
             raise ValueError("terrain: add a [route], which places the line on it")
@@ -336,6 +293,12 @@ class Line(Section):
 
     def valve_at(self, km: float) -> Valve | None:
         return next((valve for valve in self.valves if same_place(valve.km, km)), None)
+
+    def instrument_beside(self, item: Instrument, kind: InstrumentKind) -> Instrument | None:
+        """Gives the nearest of a kind on the same site. Of two gauges there, it is the one in the line downstream."""
+        near = [other for other in self.instruments if other.kind == kind and abs(other.km - item.km) <= _SAME_SITE_KM]
+        near = [other for other in near if not self.is_beyond_an_end(other)]
+        return min(near, key=lambda other: (abs(other.km - item.km), other.side == "upstream"), default=None)
 
     def is_beyond_an_end(self, gauge: Instrument) -> bool:
         """Whether it reads the inlet pumps' suction, or the far side of the outlet valve: not the line's pressure."""

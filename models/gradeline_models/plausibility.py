@@ -1,5 +1,6 @@
 """Whether one set of readings can come from the line that the line file describes. It looks for gross errors only."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise, product
@@ -38,13 +39,17 @@ def review(line: Line, readings: Mapping[str, float]) -> Review:
     """Judges readings that are in each instrument's own unit."""
     found, believed = Review({}, {}), []
     for item in sorted((item for item in line.instruments if item.tag in readings), key=lambda item: item.km):
-        low, high = _bounds(line, item)
-        if low <= item.to_si(readings[item.tag]) <= high:
-            believed.append((item, item.to_si(readings[item.tag])))
+        (low, high), value, shown = _bounds(line, item), item.to_si(readings[item.tag]), item.shown
+        if math.isnan(value):
+            found.doubts[item.tag] = "outside the range or the states that the line file gives it"
+        if math.isnan(value) or item.is_totaliser:  # one total tells no flow
             continue
-        units = UNITS[item.quantity].items()
+        if low <= value <= high:
+            believed.append((item, value))
+            continue
+        units = () if item.raw_unit or item.states else UNITS[item.quantity].items()
         fits = [name for name, unit in units if low <= readings[item.tag] * unit.scale + unit.shift <= high]
-        found.doubts[item.tag] = f"outside {item.from_si(low):.6g} to {item.from_si(high):.6g} {item.unit}"
+        found.doubts[item.tag] = f"outside {shown.from_si(low):.6g} to {shown.from_si(high):.6g} {shown.unit}"
         found.doubts[item.tag] += f"; it would fit {', '.join(fits)}" if fits else ""
     if apart := _meters_apart(line, believed):
         return Review(found.doubts | apart, {})
@@ -173,5 +178,5 @@ class _Spans:
         """Whether another unit for the span's earlier (−1) or later (1) gauge would explain it."""
         gauge = self._gauges[span + (way > 0)]
         pressure = self._pressures[gauge.tag]
-        shifts = (gauge.from_si(pressure) * unit.scale - pressure for unit in UNITS["pressure"].values())
+        shifts = (gauge.shown.from_si(pressure) * unit.scale - pressure for unit in UNITS["pressure"].values())
         return any(self._fits([span], way * shift) for shift in shifts)

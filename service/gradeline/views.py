@@ -148,9 +148,9 @@ def line_detail(
                 tag=item.tag,
                 kind=item.kind,
                 km=item.km,
-                unit=item.unit,
+                unit=item.shown.unit,
                 state="out_of_service" if column in out_of_service else state,
-                value=None if value is None else item.from_si(value),
+                value=None if value is None else item.shown.from_si(value),
                 side=item.side,
             )
         )

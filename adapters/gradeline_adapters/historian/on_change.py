@@ -54,7 +54,8 @@ def _pace(series: Series) -> _Pace | None:
         changes = changes[np.isfinite(changes) & (steps_s <= usual_s)]
         never_repeats = len(changes) > 0 and np.mean(changes == 0) <= _NEVER
         # Sampled evenly, a reading that often moves by its last digit alone would often not move at all.
-        would_repeat = never_repeats and np.mean(changes < 1.5 * changes.min()) >= _OFTEN
+        rises_and_falls = (np.diff(block[:, 1]) < 0).mean() >= _OFTEN  # unlike a total
+        would_repeat = never_repeats and rises_and_falls and np.mean(changes < 1.5 * changes.min()) >= _OFTEN
         is_on_change = never_repeats and (skips.mean() >= _OFTEN or (would_repeat and skips.any()))
         is_on_change |= has_pauses and skips.mean() >= _MOSTLY_UNEVEN  # a wide table repeats what has not changed
         paces.append(_Pace(scan_s, bool(skips.mean() < _OFTEN), bool(is_on_change), has_pauses))

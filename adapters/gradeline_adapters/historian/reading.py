@@ -98,6 +98,7 @@ class _Pass:
         self._options, self._times, self._numbers = options, times, numbers
         self._choice, self._blends = reader.choice, reader.blends
         self._previous: Chunk | None = None
+        self._elapsed_until = -np.inf
         clocks = dict.fromkeys(channel.clock for channel in layout.channels)
         self._clocks = {clock: (ClockText(clock), RepeatedHours(sheet.name, options.repeated_hour)) for clock in clocks}
         self._names: dict[int, str] = {}
@@ -192,12 +193,21 @@ class _Pass:
     ) -> tuple[Floats, Floats]:
         if clock.seconds_a_step:
             times = self._start(clock) + clock.seconds_a_step * self._numbers.read(clock, stated, lines)
+            self._refuse_a_second_run(times, lines)
             return times.round(6), times.round(6)
         earlier, later = self._times.read(stated, lines, clock.utc)
         if clock.milliseconds_at is not None:
             fraction = np.nan_to_num(self._numbers.read(clock, columns[clock.milliseconds_at], lines)) / 1000
             earlier, later = (np.where(times % 1 == 0, times + fraction, times) for times in (earlier, later))
         return earlier, later
+
+    def _refuse_a_second_run(self, times: Floats, lines: Sequence[int]) -> None:
+        """Elapsed time that starts again counts from another start. In a long table it may do so for each tag."""
+        timed = np.flatnonzero(np.isfinite(times))
+        if self._layout.channels[0].tag_at is None and len(timed):
+            if len(back := timed[np.diff(times[timed], prepend=self._elapsed_until) < 0]):
+                raise self._error(lines[back[0]], "elapsed time goes back; save each run as a file of its own")
+            self._elapsed_until = times[timed[-1]]
 
     def _start(self, clock: Clock) -> float:
         """Gives the Unix time from which elapsed times count."""

@@ -25,6 +25,7 @@ class Remarks:
         self._first_untimed: list[str] = []
         self.converted: defaultdict[str, set[str]] = defaultdict(set)  # tags by the file's unit
         self.text, self.bad_quality, self.strangers = _Tally(), _Tally(), _Tally()
+        self.out_of_range = _Tally()
 
     def say(self, sentence: str) -> None:
         """It is said once."""
@@ -47,5 +48,7 @@ class Remarks:
             yield f"rows without a readable time were skipped ({self._untimed}): {', '.join(self._first_untimed)}"
         if self.text:
             yield f"text or a mark for no data was taken as a bad reading: {self.text.listed()}"
+        if self.out_of_range:
+            yield f"readings beyond their stated range or states were taken as bad: {self.out_of_range.listed()}"
         if self.bad_quality:
             yield f"readings of bad or uncertain quality were not used: {self.bad_quality.listed()}"

@@ -58,8 +58,11 @@ class Values:
             for unit in set(units[np.isfinite(values)]):
                 own = units == unit
                 values[own] = self._to_si(instrument, unit_in_remark(unit) or stated, values[own])
-        if 2 * np.sum(1000 * values > _IMPOSSIBLE[instrument.quantity]) > len(rows) - len(missing):
+        is_bounded = not (instrument.is_totaliser or instrument.range or instrument.unit == "API")
+        if is_bounded and 2 * np.sum(1000 * values > _IMPOSSIBLE[instrument.quantity]) > len(rows) - len(missing):
             self._numbers.cannot_be_thousands.add(column)
+        if refused := int(np.isnan(values).sum()) - len(missing):
+            self._remarks.out_of_range.add(instrument.tag, refused)
         if instrument.is_signal:
             values[missing] = [signal_of(instrument, cells[row]) for row in missing]
             missing = [row for row in missing if np.isnan(values[row])]
@@ -99,9 +102,9 @@ class Values:
         if not instrument.accepts(unit):
             raise InputError(
                 f"{where} here, which cannot be turned into {instrument.unit}; if the instrument reports so, give "
-                "it that unit in the line file, or else correct the file"
+                f'it unit = "{unit.name}" in the line file, or else correct the file'
             )
-        if unit.name != instrument.unit:
+        if unit.name not in (instrument.unit, instrument.raw_unit):
             self._remarks.converted[written].add(instrument.tag)
         return instrument.to_si(values, unit)
 

@@ -16,6 +16,7 @@ from gradeline.reports.monthly import monthly_report
 from gradeline.store import audit
 from gradeline.store.journal import TIME, VALUE
 from gradeline_adapters.tabular.times import zone_named
+from gradeline_models.metering import shown_readings
 
 router = APIRouter()
 _BEFORE_S, _AFTER_S, _LONGEST_S = 1800, 3600, 86_400
@@ -42,7 +43,11 @@ def get_incident_report(runtime: Service, alarm_id: AlarmId, zone: Zone) -> str:
     timeline = [
         (event.at, event.actor, f"{event.action.replace('_', ' ').capitalize()}. {event.note}") for event in events
     ]
-    return incident_report(line, alarm, {tag: (s[:, TIME], s[:, VALUE]) for tag, s in samples.items()}, timeline, zone)
+    trends = {}
+    for item in line.instruments:
+        times, readings = samples[item.tag][:, TIME], samples[item.tag][:, VALUE]
+        trends[item.tag] = times, shown_readings(line, item, times, readings)
+    return incident_report(line, alarm, trends, timeline, zone)
 
 
 @router.get("/reports/monthly", response_class=HTMLResponse)

@@ -16,7 +16,9 @@ from gradeline.store.journal import TIME, VALUE
 from gradeline.trends import thinned
 from gradeline.views import balance_tag
 from gradeline_adapters.samples import Sample, reading_from
+from gradeline_models.arrays import Floats
 from gradeline_models.errors import InputError
+from gradeline_models.metering import shown_readings
 
 router = APIRouter()
 _MOST_POINTS = 10_000
@@ -87,19 +89,26 @@ async def post_samples(
 
 @router.get("/lines/{name}/history", dependencies=[viewers])
 def get_history(runtime: Service, name: str, tag: str, period: Period, points: Points = None) -> Page[HistoryPoint]:
-    """In the instrument's unit. With `points`, the mean, low and high of so many equal intervals."""
-    return _trend(runtime, known_tag(line_named(runtime, name), tag), period, points)
+    """The readings as they came. With `points`, the mean, low and high of equal intervals, in the unit shown."""
+    line = line_named(runtime, name)
+    times, values = _samples(runtime, known_tag(line, tag), period)
+    if points:
+        values = shown_readings(line, line.instruments[line.tags.index(tag)], times, values)
+    return _trend(times, values, period, points)
 
 
 @router.get("/lines/{name}/balance", dependencies=[viewers])
 def get_balance(runtime: Service, name: str, period: Period, points: Points = None) -> Page[HistoryPoint]:
     """The history of `imbalance_m3h`."""
-    return _trend(runtime, balance_tag(line_named(runtime, name)), period, points)
+    return _trend(*_samples(runtime, balance_tag(line_named(runtime, name)), period), period, points)
 
 
-def _trend(runtime: Service, tag: str, period: tuple[float, float], points: int | None) -> Page[HistoryPoint]:
+def _samples(runtime: Service, tag: str, period: tuple[float, float]) -> tuple[Floats, Floats]:
     samples = runtime.engine.history.read([tag], *period)[tag]
-    times, values = samples[:, TIME], samples[:, VALUE]
+    return samples[:, TIME], samples[:, VALUE]
+
+
+def _trend(times: Floats, values: Floats, period: tuple[float, float], points: int | None) -> Page[HistoryPoint]:
     if not points and len(times) > _MOST_POINTS:
         raise InputError(f"more than {_MOST_POINTS} samples; shorten the period, or downsample with points")
     columns = thinned(times, values, *period, points) if points else (times, values, values, values)

@@ -35,6 +35,7 @@ def command(
     from gradeline.commands._description import describe
     from gradeline.consequences.site import site_of
     from gradeline.settings import load_settings
+    from gradeline.unit_systems import UnitSystem
     from gradeline_adapters.line_file import load_line
     from gradeline_adapters.text_files import read_toml
 
@@ -43,7 +44,8 @@ def command(
     if sources and not (settings and settings.source):
         raise InputError(f"{file}: --sources needs a service file with a [[source]]")
     for line in lines:
-        print(f"{line.name}: km {line.km_at(0.0):.10g} to {line.pipes[-1].to_km:.10g}, {len(line.tags)} instruments")
+        stretch = UnitSystem(line.units).stretch(line.km_at(0.0), line.pipes[-1].to_km)
+        print(f"{line.name}: {stretch}, {len(line.tags)} instruments")
         for text in describe(line):
             print(f"  {printable(text)}")
         if line.terrain and (note := site_of(line).note):
@@ -77,7 +79,7 @@ def _try_sources(settings: "Settings", lines: "list[Line]", wait_s: float) -> bo
             offset = f"{round(clock.offset_s, 1) + 0:+.1f} s" if clock else ""
             for name, sample in heard[item.tag]:
                 remarks = _remarks(line, item, sample, found) + _clock_remarks(clock, settings.clock_tolerance_s)
-                reading = (value_text(sample.value), item.unit, offset, age_text(sample.time))
+                reading = (value_text(sample.value), item.raw_unit or item.unit, offset, age_text(sample.time))
                 rows.append((item.tag, name, *reading, "; ".join(remarks) or "ok"))
             if not heard[item.tag]:
                 rows.append((item.tag, "", "", item.unit, "", "", f"nothing received in {wait_s:g} s"))

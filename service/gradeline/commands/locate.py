@@ -33,11 +33,12 @@ def command(
     from gradeline_models.locating.log_sheet import log_sheet
     from gradeline_models.locating.needs import BALANCE
     from gradeline_models.locating.survey import left_out, locate
+    from gradeline_models.metering import Metering
 
     described = load_line(line)
     options = ReadOptions(UTC, encoding, decimal, date_order, renames=_reading.renames(rename))
     with open_recording([sheet], described, options) as recording:
-        samples = next(recording.samples())
+        samples = Metering(described).convert(next(recording.samples()))
     for note in recording.notes:
         print(note, file=sys.stderr)
     times, rows = np.unique(samples[:, 0], return_inverse=True)

@@ -10,14 +10,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gradeline.commands import _reading
+from gradeline.unit_systems import SystemName, UnitSystem
 from gradeline_models.errors import InputError
+from gradeline_models.units import convert
 
 if TYPE_CHECKING:
     from gradeline.alarm import Alarm
     from gradeline.replay import InjectedLeak, Replay
     from gradeline_models.line import Line
 
-_INJECT = "Lay a simulated leak over the recording, in % of the nominal flow, such as 1%@21. Repeatable."
+_LEAK = r"(?P<percent>\d*\.?\d+)%?(?:@(?P<before>km|mile|mi)?(?P<place>-?\d*\.?\d+)(?P<after>km|mi)?)?"
+_INJECT = "Lay a simulated leak over the recording, in % of the nominal flow, such as 1%@21 or 1%@13mi. Repeatable."
+_UNITS = "Answer in these units, and not in those of the line file. JSON is always metric."
 
 
 def command(
@@ -37,6 +41,7 @@ def command(
     rename: _reading.Rename = None,
     where: _reading.Where = None,
     start: _reading.Start = None,
+    units: Annotated[SystemName | None, typer.Option(help=_UNITS, case_sensitive=False)] = None,
 ) -> None:
     """Run recordings through the detector and list the alarms."""
     from gradeline.replay import replay
@@ -48,7 +53,8 @@ def command(
     renames, choices = _reading.renames(rename), _reading.choices(where)
     options = ReadOptions(zone, encoding, decimal, date_order, quality, repeated_hour, fill, renames, start, choices)
     described = load_line(line)
-    leaks = [_leak(text, described) for text in inject or ()]
+    system = UnitSystem(units or described.units)
+    leaks = [_leak(text, described, system) for text in inject or ()]
     if inject_at and not leaks:
         raise InputError("--inject-at needs a leak to inject, such as --inject 1%@21")
     onset = _moment(inject_at, zone) if inject_at else None
@@ -58,7 +64,7 @@ def command(
         if onset is not None and not recording.start < onset < recording.end:
             raise InputError(f"--inject-at {inject_at} is not within the recording")
         for note in recording.notes:
-            print(note, file=sys.stderr)
+            print(system.sentence(note), file=sys.stderr)
         result = replay(described, recording, leaks, onset, bar("Replaying"))
         if report:
             from gradeline.reports.replay import replay_report
@@ -72,7 +78,7 @@ def command(
         over_short = result.over_short and result.over_short.model_dump(mode="json")
         print(json.dumps({"alarms": alarms, "over_short": over_short} | injected))
     else:
-        _print_tables(result, recording.rises, zone or UTC)
+        _print_tables(result, recording.rises, zone or UTC, system)
     if report:
         try:
             report.write_text(page, "utf-8", errors="replace")
@@ -81,15 +87,17 @@ def command(
         print(f"The report is in {report}.", file=sys.stderr)
 
 
-def _leak(text: str, line: "Line") -> "InjectedLeak":
+def _leak(text: str, line: "Line", system: UnitSystem) -> "InjectedLeak":
+    """A place without a unit is in that of the answers."""
     from gradeline.replay import InjectedLeak
 
-    match = re.fullmatch(r"(\d*\.?\d+)%?(?:@(?:km)?(-?\d*\.?\d+))?", "".join(text.split()).replace(",", "."))
-    if not match or not 0 < (percent := float(match[1])) <= 100:
+    match = re.fullmatch(_LEAK, "".join(text.casefold().split()).replace(",", "."))
+    if not match or not 0 < (percent := float(match["percent"])) <= 100:
         raise InputError(f"--inject {text}: give up to 100 % of the nominal flow and a km, such as 1%@21")
-    km = float(match[2]) if match[2] else line.km_at(line.length_m / 2)
+    unit = match["before"] or match["after"] or system.unit("km")
+    km = convert(float(match["place"]), unit, "km") if match["place"] else line.km_at(line.length_m / 2)
     if not 0 <= line.x_at(km) <= line.length_m:
-        raise InputError(f"--inject {text}: the line runs from km {line.km_at(0.0):g} to {line.pipes[-1].to_km:g}")
+        raise InputError(f"--inject {text}: the line runs from {system.stretch(line.km_at(0.0), line.pipes[-1].to_km)}")
     return InjectedLeak(percent=percent, km=km, rate_m3h=round(percent / 100 * line.nominal_flow_m3h, 3))
 
 
@@ -135,29 +143,45 @@ def _kind(alarm: "Alarm") -> str:
     return ", ".join([alarm.kind, *["rupture"] * alarm.rupture, *["disproved"] * alarm.disproved])
 
 
-def _print_tables(result: "Replay", rises: list[str], zone: tzinfo) -> None:
+def _print_tables(result: "Replay", rises: list[str], zone: tzinfo, system: UnitSystem) -> None:
     from gradeline.commands._table import print_table, printable
 
+    def figures(unit: str, *metric: float | None) -> list[float | None]:
+        return [None if figure is None else system.value(figure, unit) for figure in metric]
+
+    marker = system.marker
     if result.alarms:
         rows = [
-            (f"{a.raised_at.astimezone(zone):%Y-%m-%d %H:%M:%S}", _kind(a), a.summary, a.km_low, a.km_high, a.volume_m3)
-            for a in result.alarms
+            [
+                f"{alarm.raised_at.astimezone(zone):%Y-%m-%d %H:%M:%S}",
+                _kind(alarm),
+                system.sentence(alarm.summary),
+                *figures("km", alarm.km_low, alarm.km_high),
+                *figures("m³", alarm.volume_m3),
+            ]
+            for alarm in result.alarms
         ]
-        header = (f"Raised, {zone}", "Kind", "What", "From km", "To km", "Lost, m³")
+        header = (f"Raised, {zone}", "Kind", "What", f"From {marker}", f"To {marker}", f"Lost, {system.unit('m³')}")
         shown = len(header) if any(a.is_loss or a.km_low is not None for a in result.alarms) else 3
         print_table(header[:shown], [row[:shown] for row in rows])
     elif rises:
         print("No alarm was raised, but the line file does not fit these readings, so that proves little.")
-        print(*map(printable, rises), sep="\n")
+        print(*(printable(system.sentence(rise)) for rise in rises), sep="\n")
     else:
         print("No alarms.")
     if result.injected:
         print()
         placed = {alarm.id: alarm.km for alarm in result.alarms}
         print_table(
-            ("Simulated leak", "At km", "Outcome", "Alarm after, s", "Placed at km"),
+            ("Simulated leak", f"At {marker}", "Outcome", "Alarm after, s", f"Placed at {marker}"),
             [
-                (f"{leak.percent:g} %", leak.km, leak.outcome, leak.seconds_to_alarm, placed.get(leak.alarm_id or ""))
+                (
+                    f"{leak.percent:g} %",
+                    *figures("km", leak.km),
+                    leak.outcome,
+                    leak.seconds_to_alarm,
+                    *figures("km", placed.get(leak.alarm_id or "")),
+                )
                 for leak in result.injected
             ],
         )

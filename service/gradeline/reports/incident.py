@@ -72,7 +72,7 @@ def _medians(line: Line, trends: Mapping[str, Trend], end: float) -> dict[str, f
         first, last = np.searchsorted(times, [end - _MEDIAN_S, end], "right")
         recent = values[max(first - 1, 0) : last]
         if np.isfinite(recent).any():
-            medians[item.tag] = item.to_si(float(np.nanmedian(recent)))
+            medians[item.tag] = item.shown.to_si(float(np.nanmedian(recent)))
     return medians
 
 

@@ -90,7 +90,8 @@ def trend_plot(
     line: Line, trends: Mapping[str, Trend], raised: Sequence[float], onsets: Sequence[float], zone: tzinfo
 ) -> Markup | None:
     """A strip for each instrument on its own scale, since a leak's step is tiny beside their differences."""
-    shown = [item for item in line.instruments if item.tag in trends and _is_worth_a_strip(item, trends[item.tag][1])]
+    shown = [item.shown for item in line.instruments if item.tag in trends]
+    shown = [item for item in shown if _is_worth_a_strip(item, trends[item.tag][1])]
     if not shown:
         return None
     shown.sort(

@@ -19,6 +19,7 @@ from gradeline_models.arrays import Floats
 from gradeline_models.detection.results import Status
 from gradeline_models.injection import Injection
 from gradeline_models.line import Line
+from gradeline_models.metering import trend_of
 
 _MOST_INCIDENTS = 20
 _MOST_ALARMS = 500
@@ -72,8 +73,9 @@ def _last_steady(statuses: Sequence[Status], losses: Sequence[Alarm], zone: tzin
 def _trends(line: Line, recording: Recording, start: float, end: float, leak: Injection | None) -> dict[str, Trend]:
     def blocks(column: int) -> Iterator[Floats]:
         for times, values in (block.T for block in recording.between(column, start, end)):
+            item = line.instruments[column]
             added = leak.effect.at(times - leak.onset)[:, column] if leak else 0.0
-            yield np.column_stack([times, line.instruments[column].from_si(values + added)])
+            yield np.column_stack([times, item.shown.from_si(trend_of(line, item, times, values) + added)])
 
     return {tag: outline(blocks(column), start, end) for column, tag in enumerate(line.tags)}
 

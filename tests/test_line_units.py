@@ -77,7 +77,9 @@ def test_every_encoding_of_an_export(load, encoding):
     assert load("kgf/cm2", "кгс/см2", encoding) == load()
 
 
-def test_a_first_line_may_name_the_code_page(load):
+def test_a_first_line_names_a_code_page_that_cannot_be_told(load):
+    with pytest.raises(InputError, match="# coding: gbk"):
+        load("Дружба", "东线", "gbk")
     assert load('name = "Дружба"', '# coding: gbk\nname = "东线"', "gbk").name == "东线"
 
 

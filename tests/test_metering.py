@@ -188,6 +188,11 @@ def test_what_cannot_be_converted_is_refused(crude, keys, message):
         changed(crude, {"FT-IN": keys})
 
 
+def test_a_simulated_fault_has_its_size_in_the_unit_shown(crude):
+    line, fault = changed(crude, {"FT-IN": {"unit": "t"}}), {"tag": "FT-IN", "kind": "stuck", "at_s": 4, "size": 360}
+    assert record(line, 20, fault=[fault])[1][-1, line.tags.index("FT-IN")] == pytest.approx(0.1)
+
+
 @pytest.fixture(scope="module")
 def heated(examples):
     line = load_line(examples / "heated.toml")
@@ -208,7 +213,7 @@ MIXED = {"FT-IN": {"unit": "t", "rollover": 50}, "FT-OUT": {"unit": "bbl/h", "co
 @pytest.mark.parametrize(
     "keys",
     [
-        {"FT-IN": {"unit": "t/h"}, "FT-OUT": {"unit": "Sm3/h", "conditions": "15C"}},
+        {"FT-IN": {"unit": "t/h", "accuracy": 1}, "FT-OUT": {"unit": "Sm3/h", "conditions": "15C"}},
         {"FT-IN": {"unit": "m3"}, "FT-OUT": {"unit": "bbl", "conditions": "20C", "rollover": 100}},
         MIXED,
     ],

@@ -13,6 +13,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any, TextIO, TypeVar, cast
 
@@ -26,6 +27,7 @@ Schema = TypeVar("Schema", bound=BaseModel)
 _log = logging.getLogger(__name__)
 _CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1254", "cp1257", "cp866", "koi8-r", "cp1256", "gb18030", "cp932")
 _PASTED_MARKS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": "", "“": '"', "”": '"', "−": "-"})
+_MARKS_AMONG_WORDS = "[«»“”„’–—№°²³·…\xa0]"
 _FEW_STRAY_BYTES = 3  # so many sound characters to each broken one are UTF-8 with a flaw, and no code page
 _BLOCK_BYTES = 1 << 18
 _CYRILLIC_UNITS = ("кгс/см", "МПа", "кПа", "бар", "атм", "м3/ч", "м3/год", "м3/сут", "кг/м3")  # these tell a code page
@@ -113,8 +115,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         content = unpacked(file).read()
         encoding = unicode_form(content[:4]) or _declared_encoding(content, path)
         if guessed := None if encoding else code_page(io.BytesIO(content), ()):
-            _warn_of_code_page(path, guessed)
-        text = content.decode(encoding or guessed or "utf-8", "replace" if guessed else "strict")
+            text = content.decode(guessed, "replace")
+            _doubt_code_page(path, guessed, text)
+        else:
+            text = content.decode(encoding or "utf-8")
     text = io.StringIO(text, newline=None).read().lstrip("\ufeff").rstrip("\x1a")
     with suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(text)
@@ -134,10 +138,19 @@ def _declared_encoding(content: bytes, path: Path) -> str | None:
     return name
 
 
-@cache  # a command may read one file twice
-def _warn_of_code_page(path: Path, encoding: str) -> None:
-    fix = "if names look wrong, save it as UTF-8, or start it with a line such as: # coding: cp1250"
-    _log.warning("%s is not clean Unicode and was read as %s; %s", path, encoding, fix)
+@cache  # a command may read one file twice, and should warn once
+def _doubt_code_page(path: Path, encoding: str, text: str) -> None:
+    fix = "save it as UTF-8, or name its code page in a first line such as: # coding: gbk"
+    runs = re.findall(r"[^\x00-\x7f]{3,}", re.sub(r"(?m)^#.*", "", text))
+    # Read in a wrong code page, words have signs within them, or capitals after small letters.
+    if garbled := [run for run in runs if not all(map(_is_a_word, re.split(_MARKS_AMONG_WORDS, run)))]:
+        raise InputError(f"{path}: not Unicode, and as {encoding} it has words such as {garbled[0]!r}; {fix}")
+    _log.warning("%s is not clean Unicode and was read as %s; if names look wrong, %s", path, encoding, fix)
+
+
+def _is_a_word(text: str) -> bool:
+    capitals_within = sum(one.islower() and other.isupper() for one, other in pairwise(text))
+    return not text or (text.isalpha() and capitals_within <= 1)  # кПа has one
 
 
 def validated(schema: type[Schema], content: Mapping[str, Any], path: Path) -> Schema:

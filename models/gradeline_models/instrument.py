@@ -91,8 +91,8 @@ class Instrument(Section):
             raise ValueError(f'{self.unit} is a standard volume; give its conditions = "15C", "20C" or "60F"')
         if self.rollover and not self.is_totaliser:
             raise ValueError("rollover is for a totaliser, whose unit is a volume or a mass such as m3, bbl or t")
-        if self.accuracy and self.unit not in UNITS[self.quantity]:
-            raise ValueError(f"the scatter of readings in {self.unit} is learned from the start; remove accuracy")
+        if self.accuracy and self.is_totaliser:
+            raise ValueError("the scatter of a totaliser's flow is learned; remove accuracy")
         return self
 
     @model_validator(mode="after")

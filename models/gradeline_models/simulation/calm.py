@@ -33,7 +33,7 @@ def leak_free_scenario(line: Line, seed: int) -> Scenario:
     if watched := [item for item in line.instruments if item.kind in ("pressure", "flow")]:
         item = watched[random.integers(len(watched))]
         size = 30e3 if item.kind == "pressure" else 0.015 * line.nominal_flow_m3s
-        size /= UNITS[item.quantity][item.unit].scale
+        size /= UNITS[item.quantity][item.shown.unit].scale
         kind = random.choice(["missing", "frozen", "step", "drift", "zero"])
         at_s = random.uniform(HOUR_S, CALM_RUN_S - HOUR_S)
         faults.append(Fault(tag=item.tag, kind=kind, at_s=at_s, for_s=HOUR_S, size=size * random.choice([-1, 1])))

@@ -46,7 +46,7 @@ class Faults:
         return faulty
 
     def _shown(self, number: int, column: int, age: Floats, healthy: Floats) -> Floats | float:
-        fault, random, item = self._faults[number], self._randoms[number], self._line.instruments[column]
+        fault, random, item = self._faults[number], self._randoms[number], self._line.instruments[column].shown
         size = fault.size * UNITS[item.quantity][item.unit].scale
         match fault.kind:
             case "missing":

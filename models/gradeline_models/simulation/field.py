@@ -178,7 +178,7 @@ class _Draw:
     def _fault_size(self, item: Instrument) -> float:
         flow = self._line.nominal_flow_m3s * self.within(*_FLOW_FAULT)
         size = self.within(*_PRESSURE_FAULT_PA) if item.kind == "pressure" else flow
-        return self._one_of([-1, 1]) * size / UNITS[item.quantity][item.unit].scale
+        return self._one_of([-1, 1]) * size / UNITS[item.quantity][item.shown.unit].scale
 
     def _add(self, key: str, at_s: float, **keys: Any) -> None:
         self.events[key].append({"at_s": at_s, **keys})

@@ -49,6 +49,11 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations: {summary: "Source {{ $labels.source }} is not connected."}
+      - alert: GradelineStandbyDown
+        expr: gradeline_source_standby_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Source {{ $labels.source }} has no standby to fail over to."}
       - alert: GradelineCertificateExpiring
         expr: >-
           gradeline_source_certificate_expiry_timestamp_seconds < time() + 30 * 86400

@@ -1,15 +1,18 @@
 """Detection and delivery go on while the database is down, and end as one stored alarm."""
 
+import asyncio
 import threading
 import time
 
 import pytest
 
+from gradeline.server import free_port
 from gradeline.store.database import Database
+from gradeline_adapters.publishers import mqtt_publisher, play
 from gradeline_adapters.samples import Sample
 from tests.support.databases import Administrator
 from tests.support.recordings import START
-from tests.support.servers import receiver, wait_for
+from tests.support.servers import mosquitto, receiver, wait_for
 from tests.support.worker import samples_of
 
 
@@ -126,6 +129,29 @@ def test_if_it_has_raised_its_own_meanwhile_just_one_alarm_stays_open(cut_off, l
     assert f"goes on as alarm {own['id']}" in second.get(f"alarms/{alarm_id}")["summary"]
 
 
+def test_a_worker_reads_anothers_source_for_its_own_lines(start, postgresql, crude, leak_frames, hook, caplog):
+    (settings, messages), port = hook, free_port()
+    settings |= {"source": [{"kind": "mqtt", "port": port}], "late_wait_s": 0.5}
+    lines = [crude, crude.model_copy(update={"name": "other"})]
+    first, second = start(postgresql, lines, **settings), start(postgresql, lines, **settings)
+    first.feed(leak_frames[:440])
+    recover(first, second)
+    assert list(second.runtime.board.watches) == ["other"] and "source mqtt-1" in first.runtime.leases.held
+
+    async def publish_until_it_is_raised():
+        reading = asyncio.create_task(second.runtime.source_runner.run())
+        async with mqtt_publisher(crude, f"mqtt://127.0.0.1:{port}") as publish:
+            await asyncio.to_thread(wait_for, lambda: f"{port}: connected" in caplog.text)
+            await play(leak_frames[440:560], publish, 1000)
+            await asyncio.to_thread(second.turn_until, lambda: messages)
+        reading.cancel()
+
+    with mosquitto(port), Administrator(postgresql).down(), caplog.at_level("INFO", "gradeline_adapters"):
+        feed_in_outage(second, [])
+        asyncio.run(publish_until_it_is_raised())
+    assert messages[0].content["data"]["line"] == "other"
+
+
 def test_when_memory_is_full_the_oldest_samples_go_and_detection_stays(
     start, postgresql, leak_frames, hook, monkeypatch
 ):
@@ -159,6 +185,18 @@ def test_after_a_failover_to_an_earlier_copy_detection_goes_on(start, postgresql
         and len(raised(messages)) == 1
     )
     assert "database_went_back" in [event["action"] for event in worker.items("audit")] and worker.runtime.is_ready()
+
+
+def test_a_loss_that_was_closed_since_the_copy_does_not_stand_open_again(start, postgresql, leak_frames):
+    worker, server = start(postgresql), Administrator(postgresql)
+    worker.feed(leak_frames[:550])
+    server.make_copy()
+    recover(worker)
+    worker.post(f"alarms/{worker.items('alarms')[0]['id']}/close", verdict="false")
+    worker.turn(later_s=2, samples=samples_of(worker.line, leak_frames[550:560]))
+    server.fail_over_to_copy()
+    recover(worker)
+    assert worker.items("alarms", open=True) == [] and worker.get("lines/crude")["closed_loss_m3h"] > 0
 
 
 def test_an_earlier_copy_is_noticed_though_its_journal_has_caught_up(start):

@@ -100,6 +100,17 @@ def test_silence_raises_coverage_until_readings_return(start, database, leak_fra
     assert worker.get(f"alarms/{alarm['id']}")["state"] == "returned"
 
 
+def test_a_time_without_a_worker_is_told_afterwards(start, leak_frames):
+    worker = start()
+    worker.feed(leak_frames[:50])
+    worker.runtime.close()
+    worker = start(ahead_s=600)
+    (alarm,) = worker.items("alarms")
+    assert (alarm["kind"], alarm["state"]) == ("coverage", "returned") and "for 10 minutes" in alarm["summary"]
+    worker.crash()
+    assert start(ahead_s=660).items("alarms") == [alarm]
+
+
 def test_a_failing_detector_is_an_alarm_and_stops_no_other_line(start, crude, leak_frames, monkeypatch):
     feed = Monitor.feed
     monkeypatch.setattr(Monitor, "feed", lambda self, *frames: feed(self, *frames) if self.line is crude else 1 / 0)

@@ -22,7 +22,8 @@ def test_the_first_service_files_and_database(start, tmp_path):
             settings.database, lines, retention_days=settings.retention_days, webhook=[{"name": "dispatch", "url": url}]
         )
         worker.turn()
-    assert [message.content["type"] for message in messages][:2] == ["alarm.raised", "alarm.acknowledged"]
+    of_the_leak = [message.content["type"] for message in messages if message.content["data"]["kind"] == "leak"]
+    assert of_the_leak[:2] == ["alarm.raised", "alarm.acknowledged"]
     worker.api.headers["Authorization"] = "Bearer a token of the stored database"
     (alarm,) = worker.items("alarms", kind="leak")
     assert (alarm["state"], alarm["note"]) == ("acknowledged", "Crew sent.")

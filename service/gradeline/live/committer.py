@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from gradeline.alarm import Alarm
+from gradeline.live.progress import Progress
 from gradeline.live.watch import Watch
 from gradeline.live.watches import Watches
 from gradeline.store import balances, lines, orders
@@ -13,6 +14,7 @@ from gradeline.store.leases import Leases
 class Committer:
     def __init__(self, leases: Leases, book: AlarmBook, watches: Watches) -> None:
         self.term = leases.term  # in which the lines that are saved were taken
+        self.progress = Progress()
         self._leases, self._book, self._lock = leases, book, watches.lock
 
     def save(self, watch: Watch, now: float) -> None:
@@ -36,6 +38,7 @@ class Committer:
             raise
         with self._lock:
             watch.pending.note_stored(commit)
+            self.progress.renew()
 
     def save_alarms(self, alarms: Iterable[Alarm]) -> None:
         with self._leases.fenced(self.term) as connection:

@@ -19,6 +19,16 @@ SILENCE = Condition(-1, "coverage", "data watchdog")
 FAILURE = Condition(-2, "coverage", "detector watchdog")
 OVERPRESSURE = Condition(-3, "hydraulic", "safe pressure of defects")
 CLOCKS = Condition(-4, "instrument", "clock comparison")
+_UNWATCHED = Condition(-5, "coverage", "service watchdog")
+
+
+def unwatched_alarm(line: Line, since: float, until: float) -> Alarm:
+    """Gives the ended alarm for a time in which no worker ran that could have raised one."""
+    summary = f"Leaks could not be detected for {(until - since) / 60:.0f} minutes: no worker was watching the line."
+    evidence = (Evidence(_UNWATCHED.method, "Samples that were kept meanwhile are being taken up now."),)
+    return alarm_from(
+        line, Finding(_UNWATCHED.number, _UNWATCHED.kind, until, summary, until, onset_at=since, evidence=evidence)
+    )
 
 
 class Conditions:

@@ -5,7 +5,6 @@ import time
 from gradeline.live.committer import Committer
 from gradeline.live.journal_reader import JournalReader
 from gradeline.live.known_alarms import KnownAlarms
-from gradeline.live.progress import Progress
 from gradeline.live.roster import Roster
 from gradeline.live.watches import Watches
 from gradeline.store import alarm_queries, orders
@@ -22,7 +21,7 @@ class Engine:
     def __init__(
         self, database: Database, watches: Watches, roster: Roster, committer: Committer, known: KnownAlarms
     ) -> None:
-        self.progress = Progress()
+        self.progress = committer.progress
         self.outcomes = watches.outcomes
         self._database, self._watches, self._roster = database, watches, roster
         self._committer, self._known = committer, known
@@ -43,7 +42,7 @@ class Engine:
                 self._take_orders()
                 self._orders_at = now
             self._step_and_commit(now)
-            if now - self._spells_at > _SPELL_S:
+            if opened or now - self._spells_at >= _SPELL_S:
                 self._committer.save_spells(self._roster.confirmed(), now)
                 self._spells_at = now
         self._roster.raise_failure()
@@ -75,8 +74,9 @@ class Engine:
     def _step_and_commit(self, now: float) -> None:
         failures: list[Exception] = []
         for watch in list(self._watches.by_name.values()):
-            self._watches.step(watch, now)
-            self.progress.renew()
+            with self._watches.lock:  # or the fallback, waiting for it, would take a long step for a stall
+                self._watches.step(watch, now)
+                self.progress.renew()
             try:
                 if not any(isinstance(failure, UNAVAILABLE) for failure in failures[-1:]):
                     self._roster.check_confirmed(watch)

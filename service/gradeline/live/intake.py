@@ -42,21 +42,10 @@ class Intake:
         self._inbox: deque[Batch] = deque()
         self._writing: list[Batch] = []
         self._unread: deque[Batch] = deque(maxlen=_MOST_UNREAD_BATCHES)  # by detection, whether stored or not
+        self._not_to_store: deque[Batch] = deque(maxlen=_MOST_UNREAD_BATCHES)
 
     def submit(self, samples: list[Sample], stored: Callable[[], object] | None) -> None:
-        now = time.time()
-        batch = Batch([], [], stored)
-        for sample in samples:
-            value = math.nan if sample.value is None else sample.value
-            quality = math.nan if sample.raw_quality is None else sample.raw_quality
-            row = sample.time, value, quality, now, journal.HELD * sample.held + journal.HISTORICAL * sample.historical
-            if refusal := self.refusal(sample, now):
-                self.refused[refusal] += 1
-                if refusal == "wrong_clock" and now < sample.time < math.inf and not sample.historical:
-                    self.misdated.append((sample.tag, row))
-            else:
-                batch.tags.append(sample.tag)
-                batch.rows.append(row)
+        batch = self._batch_of(samples, stored)
         if not (batch.rows or stored):
             return
         with self._lock:
@@ -67,6 +56,10 @@ class Intake:
             self.backlog += len(batch.rows)
             self._inbox.append(batch)
             self._unread.append(batch)
+
+    def submit_for_detection(self, samples: list[Sample]) -> None:
+        """Takes samples during an outage that another worker will store."""
+        self._not_to_store.append(self._batch_of(samples, None))
 
     def refusal(self, sample: Sample, now: float) -> str | None:
         if sample.tag not in self.tags:
@@ -102,7 +95,7 @@ class Intake:
         with self._lock:
             unread = list(self._unread)
             self._unread.clear()
-        return unread
+        return unread + [self._not_to_store.popleft() for _ in range(len(self._not_to_store))]
 
     def hold(self) -> None:
         """Answers for what waits in memory, since a source that has no answer soon sends no more.
@@ -122,6 +115,21 @@ class Intake:
                 self.backlog, self.refused["overflow"] = self.backlog - dropped, self.refused["overflow"] + dropped
         for batch in reversed(unanswered):
             self._answer(batch)
+
+    def _batch_of(self, samples: list[Sample], answer: Callable[[], object] | None) -> Batch:
+        now, batch = time.time(), Batch([], [], answer)
+        for sample in samples:
+            value = math.nan if sample.value is None else sample.value
+            quality = math.nan if sample.raw_quality is None else sample.raw_quality
+            row = sample.time, value, quality, now, journal.HELD * sample.held + journal.HISTORICAL * sample.historical
+            if refusal := self.refusal(sample, now):
+                self.refused[refusal] += 1
+                if refusal == "wrong_clock" and now < sample.time < math.inf and not sample.historical:
+                    self.misdated.append((sample.tag, row))
+            else:
+                batch.tags.append(sample.tag)
+                batch.rows.append(row)
+        return batch
 
     def _gather(self) -> bool:
         """Takes the batches of the next commit. True if none is left."""

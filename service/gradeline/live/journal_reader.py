@@ -35,8 +35,10 @@ class JournalReader:
                 self.history = History(self._database)
                 return "gone ahead"
             for entry in entries:
-                self._watches.take(entry.tags, history.take(entry), partial(history.is_repeat, position=entry.position))
-                self._progress.renew()
+                samples, is_repeat = history.take(entry), partial(history.is_repeat, position=entry.position)
+                with self._watches.lock:
+                    self._watches.take(entry.tags, samples, is_repeat)
+                    self._progress.renew()
             self._watches.intake.forget_read(history.position)
             if len(entries) < _ENTRIES_A_READ:
                 return "read"

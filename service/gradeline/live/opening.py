@@ -7,7 +7,7 @@ from collections.abc import Generator, Sequence
 import numpy as np
 
 from gradeline.alarm import Alarm
-from gradeline.live.conditions import FAILURE, Conditions
+from gradeline.live.conditions import FAILURE, Conditions, unwatched_alarm
 from gradeline.live.framer import Framer, Timing
 from gradeline.live.learned_state import LearnedState, Standing
 from gradeline.live.relearning import Relearned, relearn
@@ -28,6 +28,7 @@ _FIRST_LOOK_BACK_S = 3600.0
 _LOOK_BACKS_S = (120.0, 1800.0, 86_400.0)
 _SCANS_TO_RESUME = 4
 _SLOW_AFTER_S = 30.0  # as long as a line may be silent
+_UNWATCHED_AFTER_S = 120.0  # a running watch is written down once a minute, so a takeover may seem that late
 _UNFOLLOWED = (
     "A running leak may be missed: the line was learned anew, and no samples are stored from before a loss began."
 )
@@ -86,6 +87,9 @@ class Opening:
             watch.resume(resumed_at, self._now)
         if cause:
             watch.report_all()
+        watched_until = lines.watched_until(self._database, self.line.name)
+        if watched_until and self._now - watched_until > _UNWATCHED_AFTER_S:
+            watch.pending.add(unwatched_alarm(self.line, watched_until, self._now))
         since = "the samples stored" if cause else "its checkpoint" if saved else "nothing learned"
         log.info("line %s: watching, from %s", self.line.name, since, extra={"line": self.line.name})
         yield watch

@@ -1,6 +1,7 @@
 """What a watch has found and heard, and the store does not hold yet."""
 
 import random
+from collections import deque
 from collections.abc import Iterable
 from hashlib import sha256
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from gradeline.views import ClosedRates
 from gradeline_models.detection.results import HourBalance
 
 _CHECKPOINT_S = 120.0
+_ENDED_REMEMBERED = 20
 
 
 class Commit(NamedTuple):
@@ -31,6 +33,7 @@ class Pending:
     def __init__(self, stored: Iterable[Alarm], saved: Checkpoint | None, now: float) -> None:
         self.open = {alarm.id: alarm for alarm in stored}  # stored or not
         self.unsaved: dict[str, Alarm] = {}
+        self.ended: deque[Alarm] = deque(maxlen=_ENDED_REMEMBERED)  # an earlier copy of the database has them open
         self.raised_directly: dict[str, Alarm] = {}  # as receivers first heard of them, during an outage
         self.heard: list[tuple[Order, bool]] = []  # since the last checkpoint, each with whether it had an effect
         self.hour_log = HourLog()
@@ -41,7 +44,12 @@ class Pending:
     def add(self, alarm: Alarm) -> None:
         self.unsaved[alarm.id] = self.open[alarm.id] = alarm
         if alarm.ended_at:
-            del self.open[alarm.id]
+            self.note_ended(alarm)
+
+    def note_ended(self, alarm: Alarm) -> None:
+        self.open.pop(alarm.id, None)
+        if not (self.ended and self.ended[-1].id == alarm.id):
+            self.ended.append(alarm)
 
     def alarms(self) -> list[Alarm]:
         """Gives the versions to store. Receivers drop a second `alarm.raised`, so it must hold no news."""

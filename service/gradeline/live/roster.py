@@ -5,7 +5,6 @@ import math
 import time
 from collections import deque
 
-from gradeline.alarm import Alarm
 from gradeline.live.board import Board
 from gradeline.live.committer import Committer
 from gradeline.live.framer import Timing
@@ -44,7 +43,7 @@ class Roster:
         self._openings: dict[str, Opening] = {}
         self._failures: dict[str, tuple[float, Exception]] = {}  # of openings, each with its time
         self._relearned_at: dict[str, float] = {}
-        self._strays: deque[list[Alarm]] = deque()  # announced by watches that were dropped before storing them
+        self._dropped: deque[Watch] = deque()  # whose last deeds have yet to be stored
 
     @property
     def share(self) -> int:
@@ -68,9 +67,9 @@ class Roster:
             self._committer.term = self._leases.term
             self._doubt_all()
         has_confirmed = self._confirm(now)
-        while self._strays:
-            self._book.reconcile(self._strays[0])
-            self._strays.popleft()
+        while self._dropped:
+            self._settle(self._dropped[0])
+            self._dropped.popleft()
         described = self._board.lines
         self._close_outdated(described, now)
         if described is not self._described:
@@ -90,6 +89,9 @@ class Roster:
             "The database is an earlier copy of the one that this worker knew. The samples and open alarms that it "
             "had in memory are stored again; what people did since the copy was made is lost.",
         )
+        with self._watches.lock:
+            for pending in (watch.pending for watch in self._watches.by_name.values()):
+                pending.unsaved = {alarm.id: alarm for alarm in pending.ended} | pending.unsaved
         self._doubt_all()
 
     def drop_all(self, reason: str) -> None:
@@ -122,12 +124,17 @@ class Roster:
         return has_confirmed
 
     def _drop(self, name: str, reason: str) -> None:
-        """Gives up a watch without storing its state. What receivers have heard from it must still be stored."""
+        """Gives up a watch without storing its state."""
         log.warning("line %s: dropped, since %s", name, reason, extra={"line": name})
-        pending = self._watches.remove(name).pending
+        self._dropped.append(self._watches.remove(name))
         self._unconfirmed.discard(name)
-        if heard := [alarm for alarm in pending.alarms() if alarm.id in pending.raised_directly]:
-            self._strays.append(heard)
+
+    def _settle(self, dropped: Watch) -> None:
+        """Stores what receivers have heard from a dropped watch, and until when it watched."""
+        pending = dropped.pending
+        self._book.reconcile([alarm for alarm in pending.alarms() if alarm.id in pending.raised_directly])
+        with self._database.transaction() as connection:
+            lines.save_spells(connection, [(dropped.line.name, dropped.since)], dropped.viewed_at)
 
     def _close(self, watch: Watch, now: float) -> None:
         watch.pending.checkpoint_due = 0.0

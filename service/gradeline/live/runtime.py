@@ -4,7 +4,7 @@ import asyncio
 import logging
 import threading
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from functools import partial
 from importlib.metadata import version
 
@@ -52,8 +52,11 @@ class Runtime:
         self._roster = Roster(self.board, watches, self.leases, self.book, committer, self._trail)
         self.engine = Engine(database, watches, self._roster, committer, self._known)
         self.fallback = Fallback(watches, self.engine.progress, self._known, self.receivers, self._trail)
-        self._duties, self._source_runner = Duties(self.leases), SourceRunner(self.leases, self.intake.submit)
-        self.sources = self._source_runner.running  # those that this worker reads
+        self._duties = Duties(self.leases)
+        self.source_runner = SourceRunner(
+            self.leases, self.intake, lambda: bool(self.fallback.since and watches.by_name)
+        )
+        self.sources = self.source_runner.running  # those that this worker reads
         self.receiver_status: dict[str, tuple[int, str]] = {}
         self._file, self._reloading, self._reload_problem = file, threading.Lock(), ""
         self._reloads_seen, self._must_share_reload = database.counter("reloads"), False
@@ -91,7 +94,7 @@ class Runtime:
     def is_ready(self) -> bool:
         return (
             not (self._is_compiling or self.fallback.since)
-            and self._source_runner.are_connected()
+            and self.source_runner.are_connected()
             and not any(self.loops[name].problem for name in ("leases", "intake", "engine"))
             and not self.board.unwatched()
         )
@@ -113,8 +116,12 @@ class Runtime:
             return changes
 
     def reload_if_sound(self) -> None:
-        with suppress(InputError):  # it has been recorded, and shows in `problems`
+        try:
             self.reload()
+        except InputError:
+            pass  # it has been recorded, and shows in `problems`
+        except Exception:
+            log.exception("the files could not be reloaded")
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -124,7 +131,7 @@ class Runtime:
         threading.Thread(target=self._compile, name="compiling", daemon=True).start()
         for loop in self.loops.values():
             loop.start()
-        reading = asyncio.create_task(self._source_runner.run())
+        reading = asyncio.create_task(self.source_runner.run())
         try:
             yield
         finally:
@@ -154,7 +161,7 @@ class Runtime:
         self._keeper.configure(described, settings.retention_days)
         self._roster.timing = Timing(settings.late_wait_s, settings.clock_tolerance_s)
         self.board.describe(described)
-        self._source_runner.configure(settings.source, described)
+        self.source_runner.configure(settings.source, described)
         self._match_receiver_loops()
 
     def _match_receiver_loops(self) -> None:
@@ -194,8 +201,8 @@ class Runtime:
     def _take_duties(self) -> None:
         if self._is_compiling:  # once this worker is counted, the others hand lines over to it
             return
-        if sources := [source_duty(name) for name in self._source_runner.wanted]:
-            self._source_runner.stored_until = lines.oldest_checkpoint(self.database, self.board.lines)
+        if sources := [source_duty(name) for name in self.source_runner.wanted]:
+            self.source_runner.stored_until = lines.oldest_checkpoint(self.database, self.board.lines)
         self._duties.take(
             [line_duty(name) for name in self.board.lines],
             ["keeper", *(f"courier {name}" for name in self.receivers.by_name), *sources],

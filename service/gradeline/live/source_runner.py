@@ -2,12 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
+from uuid import uuid4
 
+from gradeline.live.intake import Intake
 from gradeline.store.leases import Leases
-from gradeline_adapters.samples import Sink, TrueValues, true_values_of
-from gradeline_adapters.sources import Source, SourceSettings, make_source
+from gradeline_adapters.samples import Sample, TrueValues, true_values_of
+from gradeline_adapters.sources import Source, SourceSettings, make_source, running
 from gradeline_models.line import Line
 
 log = logging.getLogger(__name__)
@@ -20,9 +22,9 @@ class _Wanted(NamedTuple):
     tags: list[str]
     true_values: TrueValues
 
-    def is_met_by(self, running: "_Wanted") -> bool:
-        same_tags = set(self.tags) == set(running.tags)
-        return same_tags and (self.settings, self.true_values) == (running.settings, running.true_values)
+    def is_met_by(self, other: "_Wanted") -> bool:
+        same_tags = set(self.tags) == set(other.tags)
+        return same_tags and (self.settings, self.true_values) == (other.settings, other.true_values)
 
 
 def source_duty(name: str) -> str:
@@ -30,11 +32,11 @@ def source_duty(name: str) -> str:
 
 
 class SourceRunner:
-    def __init__(self, leases: Leases, sink: Sink) -> None:
+    def __init__(self, leases: Leases, intake: Intake, is_outage: Callable[[], bool]) -> None:
         self.running: dict[str, Source] = {}
         self.wanted: dict[str, _Wanted] = {}
         self.stored_until: float | None = None  # from when a server's history is wanted
-        self._leases, self._sink = leases, sink
+        self._leases, self._intake, self._is_outage = leases, intake, is_outage
 
     def configure(self, sources: Sequence[SourceSettings], lines: Sequence[Line]) -> None:
         tags, true_values = list(dict.fromkeys(tag for line in lines for tag in line.tags)), true_values_of(lines)
@@ -50,8 +52,12 @@ class SourceRunner:
         try:
             while True:
                 for name, wanted in self.wanted.items():
-                    if source_duty(name) in self._leases.held and (name not in tasks or tasks[name].done()):
+                    if name in tasks and not tasks[name].done():
+                        continue
+                    if source_duty(name) in self._leases.held:
                         tasks[name] = asyncio.create_task(self._read(name, wanted))
+                    elif self._is_outage():
+                        tasks[name] = asyncio.create_task(self._listen_in(name, wanted))
                 await asyncio.sleep(_LOOK_S)
         finally:
             for task in tasks.values():
@@ -59,7 +65,7 @@ class SourceRunner:
             await asyncio.gather(*tasks.values(), return_exceptions=True)
 
     async def _read(self, name: str, wanted: _Wanted) -> None:
-        source = make_source(wanted.settings, wanted.tags, self._sink, self.stored_until, wanted.true_values)
+        source = make_source(wanted.settings, wanted.tags, self._intake.submit, self.stored_until, wanted.true_values)
         self.running[name] = source
         log.info("source %s: reading it for %d tags", name, len(wanted.tags))
         reading, reason = asyncio.create_task(source.run()), None
@@ -77,15 +83,36 @@ class SourceRunner:
             log.info("source %s: stopped, since %s", name, reason)
         del self.running[name]
 
-    def _reason_to_stop(self, name: str, running: _Wanted, source: Source) -> str | None:
+    async def _listen_in(self, name: str, wanted: _Wanted) -> None:
+        """Reads another worker's source for our own lines, while the database cannot bring its samples."""
+
+        def is_needed() -> bool:
+            return self._is_outage() and self.wanted.get(name) is wanted and source_duty(name) not in self._leases.held
+
+        def take(samples: list[Sample], answer: Callable[[], object] | None) -> None:
+            if is_needed():  # a source that is stopped ends its values, which the other worker's do not
+                self._intake.submit_for_detection(samples)
+            if answer:
+                answer()
+
+        settings = wanted.settings
+        if settings.kind != "opcua":  # a session of its own, of which the broker keeps nothing
+            changes: dict[str, object] = {"client_id": f"{settings.client_id or 'gradeline'}-outage-{uuid4().hex[:6]}"}
+            settings = settings.model_copy(update=changes | ({"persistent": False} if settings.kind == "mqtt" else {}))
+        log.info("source %s: reading it beside its own worker, until the database is back", name)
+        async with running([make_source(settings, wanted.tags, take, None, wanted.true_values)]):
+            while is_needed():
+                await asyncio.sleep(_LOOK_S)
+
+    def _reason_to_stop(self, name: str, started: _Wanted, source: Source) -> str | None:
         """While the database is down nobody else can take the source, so it is read on into memory."""
         leases, wanted = self._leases, self.wanted.get(name)
-        if wanted is not running and not (wanted and wanted.is_met_by(running)):
+        if wanted is not started and not (wanted and wanted.is_met_by(started)):
             return "its settings or tags have changed"
         if source_duty(name) in leases.with_others:
             return "another worker has taken it"
         # A broker gives a session to the client that came last. Taking it back would starve the worker that can store.
         is_unlocked = source_duty(name) not in leases.held and leases.workers > 1
-        if is_unlocked and running.settings.kind != "opcua" and not source.health.connected:
+        if is_unlocked and started.settings.kind != "opcua" and not source.health.connected:
             return "it may have been taken by a worker that still has the database"
         return None

@@ -108,7 +108,7 @@ class Watch:
         self._look(self.viewed_at)
         before = self.closed_rates
         if order.alarm:
-            self.pending.open.pop(order.alarm.id, None)
+            self.pending.note_ended(order.alarm)
             self._conditions.forget(order.alarm.id)
             self.learned.dismiss(order.alarm.id, is_false=order.alarm.verdict == "false")
         else:

@@ -35,6 +35,12 @@ def save_spells(connection: sa.Connection, started: Iterable[tuple[str, float]],
     upsert(connection, spells, [{"line": line, "since": since, "until": until} for line, since in started])
 
 
+def watched_until(database: Database, line: str) -> float | None:
+    """Gives when the line was last known to be watched, by the wall clock."""
+    until: float | None = database.rows(sa.select(sa.func.max(spells.c.until)).filter_by(line=line))[0][0]
+    return until
+
+
 def spells_before(database: Database, end: float) -> Sequence[Any]:
     return database.rows(sa.select(spells).where(spells.c.since < end))
 

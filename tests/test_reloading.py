@@ -1,9 +1,13 @@
 """The service and line files are read again while the service runs."""
 
+import asyncio
+
 import pytest
 
 from gradeline.live.reloading import ServiceFile
-from tests.support.servers import receiver
+from gradeline.server import free_port
+from gradeline_adapters.publishers import mqtt_publisher, play
+from tests.support.servers import mosquitto, receiver
 
 
 class Files:
@@ -81,6 +85,35 @@ def test_lines_receivers_and_tokens_come_and_go(start, files, monkeypatch):
     assert worker.post("reload").json()["changed_keys"] == ["webhook", "token"]
     assert "courier hook" not in worker.runtime.loops
     assert worker.post("reload").status_code == 401  # removing the last token does not open the door
+
+
+def test_a_source_is_started_again_only_for_new_tags(start, files, crude, leak_frames):
+    port = free_port()
+    source = f"[[source]]\nkind = 'mqtt'\nport = {port}"
+    files.serve(source, ["other"])
+    worker = files.worker(start)
+
+    async def source_after_a_reload(more, lines, stale=None):
+        files.serve(f"{more}\n{source}", lines)
+        worker.post("reload")
+        await asyncio.sleep(0.3)
+        await asyncio.to_thread(
+            worker.turn_until, lambda: worker.runtime.is_ready() and worker.runtime.sources.get("mqtt-1") is not stale
+        )
+        return worker.runtime.sources["mqtt-1"]
+
+    async def run():
+        reading = asyncio.create_task(worker.runtime.source_runner.run())
+        first = await source_after_a_reload("", ["other"])
+        assert await source_after_a_reload("retention_days = 1", ["other"]) is first
+        await source_after_a_reload("", ["other", "crude"], stale=first)
+        async with mqtt_publisher(crude, f"mqtt://127.0.0.1:{port}") as publish:
+            await play(leak_frames[:10], publish, 1000)
+            await asyncio.to_thread(worker.turn_until, lambda: worker.get("lines/crude")["time"])
+        reading.cancel()
+
+    with mosquitto(port):
+        asyncio.run(run())
 
 
 def test_the_route_reaches_every_worker(start, postgresql, files):

@@ -5,6 +5,7 @@ import signal
 import socket
 import ssl
 import subprocess
+import sys
 from importlib.metadata import version
 
 import httpx
@@ -50,6 +51,19 @@ def test_tls_sighup_and_ctrl_c_leave_a_checkpoint_and_a_log_without_warnings(sta
     for told in ("listening on https", "is starting", "line crude: watching", "files were read again", "stopped"):
         assert any(told in entry["message"] for entry in log)
     assert lines.checkpoint(worker.runtime.database, "crude")[0] == leak_frames[49][0]
+
+
+def test_the_log_keeps_to_its_level_and_no_text_passes_for_a_record():
+    program = """
+import logging
+from gradeline import logs
+for level in ("debug", "warning"):
+    logs.set_up(logs.LogLevel(level))
+    logging.getLogger("httpx").info("a secret URL")
+    logging.getLogger("gradeline_adapters.mqtt").info("at %s\\n2026 ERROR forged", level)
+"""
+    first, second = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr.splitlines()
+    assert first.endswith("+00:00 INFO at debug") and second == "  2026 ERROR forged"
 
 
 def test_version():

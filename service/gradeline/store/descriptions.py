@@ -1,13 +1,17 @@
 """Each line as its file described it, so that alarms and checkpoints outlast an edit, a new name or its removal."""
 
+import logging
 from collections.abc import Iterable
 from hashlib import sha256
 
 import sqlalchemy as sa
+from pydantic import ValidationError
 
 from gradeline.store.database import Database, upsert
 from gradeline.store.tables import alarms, checkpoints, descriptions
 from gradeline_models.line import Line
+
+log = logging.getLogger(__name__)
 
 
 def save(database: Database, lines: Iterable[Line]) -> dict[str, str]:
@@ -38,4 +42,8 @@ def of_checkpoint(database: Database, line: str) -> Line | None:
 
 def _one(database: Database, digest: sa.Select[tuple[str]]) -> Line | None:
     rows = database.rows(sa.select(descriptions.c.document).where(descriptions.c.digest == digest.scalar_subquery()))
-    return Line.model_validate_json(rows[0].document) if rows else None
+    try:
+        return Line.model_validate_json(rows[0].document) if rows else None
+    except ValidationError as error:  # as one from a newer version may be; it must not keep a line from being opened
+        log.warning("a stored description of a line cannot be read: %s", error)
+        return None

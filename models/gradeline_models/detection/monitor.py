@@ -16,7 +16,7 @@ from gradeline_models.detection.methods.balance.method import VolumeBalance
 from gradeline_models.detection.methods.claims import Claim
 from gradeline_models.detection.methods.gradient.method import GradientMethod
 from gradeline_models.detection.methods.health import Supervisor
-from gradeline_models.detection.methods.rupture import RuptureTest
+from gradeline_models.detection.methods.rupture.method import RuptureTest
 from gradeline_models.detection.methods.static import StaticTest
 from gradeline_models.detection.methods.transient.method import TransientMethod
 from gradeline_models.detection.notices import Notices

@@ -60,7 +60,9 @@ def _take_rate(loss: Loss, live: list[Claim], others: list[Loss], nominal: float
 
 def _take_place(loss: Loss) -> None:
     def rank(claim: Claim) -> tuple[bool, int, float]:
-        return claim.method != "rupture" or not loss.has_drained, BY_PLACE.index(claim.method), -claim.rate
+        is_rupture = claim.method == "rupture"  # only its first fronts ran through a full line
+        order = claim.onset if is_rupture else -claim.rate
+        return not (is_rupture and loss.has_drained), BY_PLACE.index(claim.method), order
 
     best = min((claim for claim in loss.claims if claim.place), key=rank, default=None)
     if best:

@@ -65,6 +65,7 @@ class VolumeBalance:
                 excess, self.waits_for = max(excess, volume.excess), ""
         if self.shortfall and (self.name, self.shortfall.number) in known.disproved:
             self._forget()
+            return ()
         if not self.shortfall:
             self.held_s = self.held_s + tick.seconds if excess > 1 else 0.0
             if self.held_s >= _HOLD_S:

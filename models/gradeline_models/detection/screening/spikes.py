@@ -51,12 +51,15 @@ class Spikes:
             quantum=0,  # a small move: the deadband or rounding, if it has one
             anchor=np.nan,  # where it stood after its last jump
             slept_through=0,  # jumps of the others during this run
+            is_overdue=np.False_,  # it has rested for longer than it ever should
         )
         self.waiting = _frames(1, len(instruments))
         self.newest = -np.inf
         # Temperatures, densities and signals rest for hours, and so does a meter with nothing passing.
         floors = {"pressure": _HELD_BY_VAPOUR_PA, "flow": METER_CUT_OFF * layout.nominal}
-        self._columns = records(len(instruments), rests_below=0, is_signed=0, is_meter=0, can_spike=0, felt=0)
+        self._columns = records(
+            len(instruments), x=layout.column_x, rests_below=0, is_signed=0, is_meter=0, can_spike=0, felt=0
+        )
         felt = {"pressure": _FELT * layout.nominal * layout.node_impedance[0], "flow": _FELT * layout.nominal}
         self._columns["felt"] = [felt.get(item.quantity, np.inf) for item in instruments]
         self._columns["is_meter"] = [item.quantity == "flow" for item in instruments]
@@ -87,31 +90,38 @@ def _jumps(stats: Records, column: int, value: float) -> bool:
 
 
 @inner_kernel
-def _is_frozen(stats: Records, column: int) -> bool:
+def _is_frozen(stats: Records, columns: Records, column: int) -> bool:
     stat = stats[column]
-    seen, run = stat["seen"], stat["run"]
+    seen, run, stat["is_overdue"] = stat["seen"], stat["run"], False
     if seen < _KNOWN_AFTER_FRAMES:
         return bool(seen == 0 and run >= _NEVER_MOVED_FRAMES and stat["slept_through"] >= 3 * _SLEPT_MOVES)
     if run == 0 or run < _FROZEN_RUNS * stat["longest_run"]:
         return False
     repeat_chance = (stat["repeats"] * seen + _KNOWN_AFTER_FRAMES / 2) / (seen + _KNOWN_AFTER_FRAMES)
-    # A coarse reading may rest for as long as the line is steady, so the others must have moved without it.
+    stat["is_overdue"] = run * -np.log(repeat_chance) >= _FROZEN_SURPRISE
+    # A coarse reading may rest for as long as the line is steady. So the others must have moved without it, or another
+    # at its site must be overdue as well.
     is_fine = repeat_chance < _FINE_REPEATS or stat["longest_run"] < _FINE_RUN
     is_fine &= seen >= _NEVER_MOVED_FRAMES or stat["scatter"] > 2 * stat["quantum"]
     has_slept = seen >= _NEVER_MOVED_FRAMES and stat["slept_through"] >= _SLEPT_MOVES
-    return bool(run * -np.log(repeat_chance) >= _FROZEN_SURPRISE and (is_fine or has_slept))
+    overdue_at_site = 0
+    for other in range(len(stats)):
+        is_known = stats[other]["seen"] >= _MEMORY_FRAMES
+        overdue_at_site += stats[other]["is_overdue"] and is_known and columns[other]["x"] == columns[column]["x"]
+    return bool(stat["is_overdue"] and (is_fine or has_slept or overdue_at_site > 1))
 
 
 @inner_kernel
-def _learn(stats: Records, column: int, value: float, can_freeze: bool, felt: float) -> int:
+def _learn(stats: Records, columns: Records, column: int, value: float, can_freeze: bool, felt: float) -> int:
     """Learn from one reading and say what it is. A move of `felt` is one that the other instruments must show too."""
     stat = stats[column]
     move = stat["move"] = abs(value - stat["last"]) if not np.isnan(stat["last"]) else 0.0
     is_first, stat["last"] = np.isnan(stat["last"]), value
     stat["anchor"] = value if is_first else stat["anchor"]
     if is_first or (move == 0 and not can_freeze):
+        stat["is_overdue"] = False
         return GOOD
-    is_frozen, seen = _is_frozen(stats, column), stat["seen"]
+    is_frozen, seen = _is_frozen(stats, columns, column), stat["seen"]
     if move == 0:
         stat["run"] += 1
         return FROZEN if is_frozen else GOOD
@@ -169,7 +179,7 @@ def _screen(
                         code, value = SPIKE, (before + after) / 2
                     else:
                         can_freeze = (value if kind["is_signed"] else abs(value)) > kind["rests_below"]
-                        code = _learn(stats, column, value, can_freeze, kind["felt"] if is_flowing else np.inf)
+                        code = _learn(stats, columns, column, value, can_freeze, kind["felt"] if is_flowing else np.inf)
                 judged.values[count, column], judged.codes[count, column] = value if code <= SPIKE else np.nan, code
             judged.times[count], judged.known_at[count] = waiting.times[0], time
             waiting.times[0] = np.nan

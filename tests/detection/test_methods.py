@@ -65,11 +65,14 @@ def test_each_method_alone(crude, method, leak, stops):
 def test_a_rupture_is_found_without_a_balance(crude, km, meters):
     line = only(crude, *crude.tags[:5], *meters)
     times, values, _ = run(line, 1800, pump=TRIP_AND_RESTART, leak=[RUPTURE | {"km": km}])
-    (loss,) = losses(line, times, values, methods={"rupture"})
-    assert loss.rupture and 0 < loss.raised_at - START - 1500 < 60 and loss.x_m == pytest.approx(km * 1e3, abs=2500)
+    (loss,) = losses(line, times, values)
+    assert (
+        "rupture" in loss.methods
+        and 0 < loss.raised_at - START - 1500 < 60
+        and loss.x_m == pytest.approx(km * 1e3, abs=2500)
+    )
 
 
-@pytest.mark.xfail(strict=True, reason="the transient model takes this trip for a loss: see Limits in detection.md")
 def test_an_early_pump_trip_without_meters_is_no_loss(crude):
     line = only(crude, *crude.tags[:5])
     times, values, _ = run(line, 1400, pump=TRIP_AND_RESTART)
@@ -152,3 +155,19 @@ def test_a_diverged_model_restarts_from_its_last_good_state(crude):
     monitor.transient.calibration.mean[:] = np.nan
     failure, loss = monitor.feed(times[700:], values[700:])
     assert "diverged" in failure.summary and loss.x_m == pytest.approx(21e3, abs=1500)
+
+
+@pytest.mark.parametrize("meters", [("FT-IN", "FT-OUT"), ()])
+def test_a_rupture_in_a_shutdown_is_found_and_placed_by_its_front(crude, meters):
+    line = only(crude, *crude.tags[:5], *meters)
+    running_down = [{"at_s": 1450, "to": 0, "over_s": 180}]
+    times, values, _ = run(line, 1700, pump=running_down, outlet_valve=running_down, leak=[RUPTURE | {"km": 36}])
+    (loss,) = losses(line, times, values, methods={"rupture"})
+    assert 0 < loss.raised_at - START - 1500 < 40 and loss.x_m == pytest.approx(36e3, abs=3000)
+
+
+def test_the_balance_goes_on_when_a_loss_ends_at_a_slow_scan(crude):
+    line = changed(crude, scan_s=30)
+    times, values, _ = run(line, 6000, leak=[LEAK | {"percent": 10, "closes_at_s": 3000}])
+    (finding,) = Monitor(line).feed(times, values)
+    assert finding.ended_at and "volume balance" in finding.methods

@@ -12,7 +12,7 @@ from gradeline_models.detection.methods.transient.error_model import ErrorModel,
 from gradeline_models.detection.methods.transient.geometry import Geometry
 from gradeline_models.detection.methods.transient.linearising import Motion, linearise, motion_of
 from gradeline_models.detection.methods.transient.model import TransientModel
-from gradeline_models.detection.methods.transient.noise import Noise, Scatter, learn_noise, widen
+from gradeline_models.detection.methods.transient.noise import Noise, Scatter, learn_noise, recall_offsets, widen
 from gradeline_models.detection.state.operation import Operation
 
 # How wrong a line file and its instruments may be at first, as standard deviations.
@@ -123,9 +123,11 @@ def _update(
     """Take the state through a measurement and a step of time."""
     mean, covariance, show, move, clock = estimate.mean, estimate.covariance, motion.show, motion.move, step.clock[0]
     nodes, size = show.shape
+    taken_over = mean[starts.friction : starts.loss].copy()  # by the model
+    recall_offsets(scatter, motion, starts, mean, covariance, clock["seconds"])
     error, surprise, spread = mean.copy(), np.zeros(nodes), np.zeros((nodes, nodes))
-    for state in range(starts.friction, starts.loss):  # the model has taken these over
-        error[state] = 0
+    for state in range(starts.friction, starts.loss):
+        error[state] -= taken_over[state - starts.friction]
     for row in range(nodes):
         surprise[row], spread[row, row] = step.nodes[row]["residual"], scatter.nodes[row]["variance"]
         for state in range(size):  # the model takes a meter's new reading for the whole scan before it

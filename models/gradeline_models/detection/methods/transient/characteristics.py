@@ -38,21 +38,27 @@ class Step(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """The residuals of the latest model steps."""
+    """The latest model steps."""
 
     times: Floats
     residuals: Singles
+    metered: Singles  # what the meters bring into the line at the inlet and at the outlet
 
 
 @inner_kernel
-def _read_frame(step: Step, geometry: Geometry, frame: Floats, inflow: Floats) -> None:
+def _read_frame(step: Step, geometry: Geometry, frame: Floats, frame_s: float, inflow: Floats) -> None:
+    """Of several frames in one step the mean counts: it is quieter, and tells when in the step a front came."""
     clock = step.clock[0]
+    clock["unstepped_frames"] += 1
+    is_averaged = 2 * frame_s <= geometry.step_s
     for index, gauge in enumerate(step.gauges):
         column = geometry.gauges[index]["column"]
-        gauge["target"] = frame[column] if column >= 0 else np.nan
+        reading = frame[column] if column >= 0 else np.nan
+        if is_averaged and not np.isnan(gauge["target"]):
+            reading = gauge["target"] + (reading - gauge["target"]) / clock["unstepped_frames"]
+        gauge["target"] = reading
         if np.isnan(gauge["driven"]):
             gauge["driven"] = gauge["pressure"]
-    clock["unstepped_frames"] += 1
     for fact in geometry.meters:
         inflow[fact["edge"]] = 0
     for index, meter in enumerate(step.meters):
@@ -135,11 +141,12 @@ def run_frames(cells: Cells, step: Step, trace: Trace, geometry: Geometry, tick:
     lines, inflow = np.zeros((4, count + 1)), np.zeros(count + 1)
     lines[1, 0] = lines[3, count] = _CLOSED
     for row, time in enumerate(tick.frame_times):
-        _read_frame(step, geometry, tick.frames[row], inflow)
+        _read_frame(step, geometry, tick.frames[row], tick.frame_s, inflow)
         while clock["model_time"] + geometry.step_s <= time:
             clock["model_time"] += geometry.step_s
             slot = clock["all_steps"] % TRACE_STEPS
             trace.times[slot] = clock["model_time"]
+            trace.metered[slot, 0], trace.metered[slot, 1] = inflow[0], inflow[count]
             _characteristics(cells, lines, inflow)
             share = max(1 - (time - clock["model_time"]) / (time - clock["time"]), 0.0)
             _solve_nodes(cells, step, geometry, lines, inflow, share, trace.residuals[slot])

@@ -13,21 +13,26 @@ _RISE_SKIPPED, _GRADUAL_RISE_SKIPPED = 0.1, 0.4  # of its age
 _LEAST_ROWS, _LEAST_MOVES = 10, 5
 _WINDOWS_NEEDED, _LAGS_NEEDED = 10, 6  # that the past must hold, to measure their scatter
 _LARGEST_MOVE = 5.0  # medians; a larger one was an operation
+_FRONT_ROWS, _FRONT_WINDOWS_NEEDED = (1, 2, 4, 8), 40
+_STILL_FALLING = 3.0  # usual moves, just before the onset: the tail of an operation
 _LENGTH_POWER = 0.25  # wander averages out far more slowly than noise
 
 
 class History:
     """Each row has the columns' means and, last, the share of its time that was calm."""
 
-    STATE = ("times", "rows", "block", "count")
+    STATE = ("times", "rows", "block", "count", "residuals", "sees_since")
 
     def __init__(self, columns: int) -> None:
         self.times = np.full((2, _ROWS), np.nan)
         self.rows: Singles = np.full((2, _ROWS, columns + 1), np.nan, dtype=np.float32)
         self.block = np.zeros(columns + 1)
-        self.count = 0
+        self.count = self.residuals = 0
+        self.sees_since = 0.0  # when more of the line last came into sight
 
-    def add(self, time: float, columns: Records, calm: bool) -> None:
+    def add(self, time: float, columns: Records, calm: bool, residuals: int) -> None:
+        """`residuals` is how many counted in this step."""
+        self.residuals, self.sees_since = residuals, time if residuals > self.residuals else self.sees_since
         _add(self.times, self.rows, self.block, self.count, time, columns, calm)
         self.count += 1
 
@@ -39,10 +44,11 @@ class History:
         counts = np.isfinite(window).sum(axis=0)
         return np.asarray(np.nansum(window, axis=0) / np.where(counts > 0, counts, np.nan))
 
-    def was_calm(self, before: float) -> bool:
-        """In the last step that ended by then."""
-        times = np.where(self.times[0] <= before, self.times[0], -np.inf)
-        return bool(self.rows[0, times.argmax(), -1] == 1)
+    def last_calm(self, before: float) -> float:
+        """The end of the last calm step by then, or −∞. Of times that are no longer kept finely, the time itself."""
+        if self._tier(before):
+            return before
+        return float(self.times[0, (self.times[0] <= before) & (self.rows[0, :, -1] == 1)].max(initial=-np.inf))
 
     def shift(self, weights: dict[int, float], onset: float, now: float, gradual: bool) -> tuple[float, float]:
         """How far a weighted sum of columns has risen since the onset, and how far it used to move in such a time."""
@@ -73,10 +79,7 @@ class History:
         moves = np.abs(means[lag:] - means[:-lag])[stretch[lag + short - 1 :] == stretch[: len(means) - lag]]
         if len(moves) < max(2 * short, _LEAST_MOVES):
             return 0.0, np.inf
-        usual = (
-            np.sqrt(np.mean(np.minimum(moves, _LARGEST_MOVE * np.median(moves)) ** 2))
-            * (short / width) ** _LENGTH_POWER
-        )
+        usual = _scatter(moves) * (short / width) ** _LENGTH_POWER
         steps = np.abs(np.diff(before))
         resolution = steps[steps > 0].min() if steps.any() else 1e-3 * abs(before[-1]) + 1e-9
         shift, usual = after.mean() - latest.mean(), max(usual, resolution / 2)
@@ -88,9 +91,38 @@ class History:
             shift = min(shift, max(early, 0.0) + 2 * usual)
         return float(shift), float(usual)
 
+    def front(self, column: int, onset: float) -> tuple[float, float]:
+        """How far a reading fell just at the onset, and how far it usually moves in so short a time.
+
+        Pumps and valves wander, but seldom leap. Of a few short windows, the one in which it stands out most counts.
+        """
+        order = np.roll(np.arange(_ROWS), -(self.count % _ROWS))
+        series, is_calm = self.rows[0, order, column].astype(np.float64), self.rows[0, order, -1] == 1
+        at, best = int(np.count_nonzero(~(self.times[0, order] > onset))), (0.0, np.inf)
+        steps = np.abs(np.diff(series))
+        resolution = steps[steps > 0].min(initial=np.inf)
+        for width in _FRONT_ROWS:
+            # The row of the onset is skipped, since the front may have come at any time in it.
+            shape = np.concatenate([np.ones(width), [0.0], -np.ones(width)]) / width
+            falls = np.correlate(np.where(is_calm | (np.arange(_ROWS) >= at), series, np.nan), shape)
+            earlier = falls[: max(at - 2 * width, 0)]
+            known = earlier[np.isfinite(earlier)]
+            if at + width >= _ROWS or len(known) < _FRONT_WINDOWS_NEEDED * width:
+                continue
+            usual = max(_scatter(known), resolution / 2)
+            if earlier[-1] < _STILL_FALLING * usual:
+                best = max(best, (float(falls[at - width]), usual), key=lambda move: move[0] / move[1])
+        return best
+
     def _tier(self, start: float) -> int:
         """The fine rows, if they reach back so far."""
         return int(self.count > _ROWS and self.times[0, self.count % _ROWS] > start)
+
+
+def _scatter(moves: Floats) -> float:
+    """Their root mean square, in which an operation counts for no more than a large move."""
+    sizes = np.abs(moves)
+    return float(np.sqrt(np.mean(np.minimum(sizes, _LARGEST_MOVE * np.median(sizes) or np.inf) ** 2)))
 
 
 @kernel

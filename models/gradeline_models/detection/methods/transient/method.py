@@ -27,6 +27,7 @@ _FLOWING = 0.1  # of the nominal flow; at less, the static test and the balance 
 _NO_VOID_S = 3.0  # of the nominal flow: refilling so little passes with the restart's own waves
 _UNKNOWING_STEPS = 5  # so early, any cause at all fits
 _GREATEST_FLOW = 20.0  # times the nominal: beyond it the model has diverged
+_SLIGHT_SCORE, _FAR_OLDER = 12.0, 12.0  # standard deviations; and times its age
 _MIXING_A_SECOND = 5e-6  # 2 % of a span's friction in an hour
 _NEAR_A_FRONT = 0.002  # of a span's friction in doubt
 
@@ -35,7 +36,7 @@ class TransientMethod:
     name: MethodName = "transient model"
     STATE = (
         "model", "noise", "calibration", "bank", "thresholds", "history", "judge", "leaks", "shifts", "doubts",
-        "is_started", "is_filtering", "waits_for", "claims", "faults", "frozen", "rows", "sees_since",
+        "is_started", "is_filtering", "waits_for", "claims", "faults", "frozen",
     )  # fmt: skip
     claims: tuple[Claim, ...]
     faults: tuple[Fault, ...]
@@ -53,7 +54,6 @@ class TransientMethod:
         self.leaks = Leaks(layout, errors, model, calibration)
         self.shifts = Shifts(errors, calibration, noise, bank)
         self.doubts = Doubts(errors, bank, witnesses, self.shifts, layout.nominal)
-        self.rows, self.sees_since = 0, 0.0
         self.is_started = self.is_filtering = False
         self.waits_for, self.claims, self.faults, self.frozen = "a gauge", (), (), 0
 
@@ -111,7 +111,7 @@ class TransientMethod:
         )
         if self.is_filtering:
             self.calibration.resume()
-            self.rows = 0
+            self.history.residuals = 0
             self.bank.clear()
 
     def _filter(self, operation: Operation) -> None:
@@ -119,10 +119,12 @@ class TransientMethod:
         now, seconds = float(clock["time"]), float(clock["seconds"])
         before = float(noise.line["misplaced_m3"] - noise.line["lately_misplaced_m3"])
         rows, is_calm = calibration.step(operation), noise.is_calm
-        self.rows, self.sees_since, sees = rows, now if rows > self.rows else self.sees_since, rows > 0
-        self.history.add(now, self.model.step.columns, is_calm)
+        sees = rows > 0
+        self.history.add(now, self.model.step.columns, is_calm, rows)
         if sees and calibration.steps > _UNKNOWING_STEPS:
-            bank.step(now, seconds, calibration.estimate, calibration.motion, before)
+            bank.step(
+                now, seconds, calibration.estimate, calibration.motion, (before, self.judge.plausibility.least_m3)
+            )
             if self.judge.has_candidate(seconds):
                 verdict = self.judge.weigh(seconds, self.leaks.is_known(bank.places), self.shifts.shifted)
                 if verdict:
@@ -149,6 +151,9 @@ class TransientMethod:
             )
             self.shifts.accept(verdict, bool(is_explained or operation.void_m3))
         else:
-            self.leaks.accept(verdict, self.bank, self.sees_since)
+            self.leaks.accept(verdict, self.bank, self.history.sees_since)
         self.calibration.hand_over(operation)
-        self.bank.clear()
+        # A slight fault hardly touches far older evidence. Without that, passing fronts would hide a slow leak.
+        age = self.bank.now - self.bank.born[verdict.slot]
+        is_slight = verdict.rival and verdict.score < _SLIGHT_SCORE
+        self.bank.clear(self.bank.now - _FAR_OLDER * age if is_slight else -np.inf)

@@ -41,11 +41,13 @@ _METER_NOISE_FLOWS = (0.15, 2.0)  # between these shares of the nominal flow, a 
 _SKEW_SHARE, _SCAN_SHARE, _TRAVEL_SHARE = 0.3, 0.15, 0.02
 _LONGEST_SKEW_S = 2.0  # within one frame
 _SMOOTH_RISE = 0.1  # share of a steady rise that counts as a wave
+_WAVE_SCATTERS = 3.0  # a smaller rise is the gauge's own noise, or the pulsation of a pump beside it
 _STIRRED_FLOW = 0.7
 _ECHO, _ECHO_S = 0.3, 60.0  # waves that the model misses, from changes of bore say, outlast the front that made them
 _ALIASED_TRAVELS, _ALIASED_KEPT = 3.0, 0.4  # a slower scan catches waves at random, so quiet readings prove little
 _CALM = 0.002  # of the nominal flow, in the echo
 _ABSENT_GAUGE_PA, _ABSENT_RISE = 2000.0, 0.3  # how far an unread pressure may stray: in a second, and of any rise
+_BRIEF_ABSENCE_S = 120.0  # too short for anybody to have set its zero
 _UNREAD_BRANCH = 0.3  # of the nominal flow
 _TREND_SCATTERS = 3.0
 _MISPLACED_PACK, _MISPLACED_S = 0.06, 120.0  # of the line pack that moves; and for how long that may show
@@ -78,11 +80,21 @@ class Noise:
             [_GAUGE_DRIFT_PA, _METER_DRIFT, _SPAN_FRICTION_DRIFT, _LINE_FRICTION_DRIFT], counts
         )
         self.scatter = Scatter(
-            records(len(gauge), variance=gauge, lasting=0, wave=0, last_rise=0, trend=0),
+            records(
+                len(gauge),
+                variance=gauge,
+                lasting=0,
+                wave=0,
+                last_rise=0,
+                trend=0,
+                absent_s=0,
+                offset=0,  # as it was known when the gauge last read
+                offset_variance=0,
+            ),
             records(len(residual), residual=residual, scale=1, variance=0, moved=0, stirred=0, echo=0, last_surprise=0),
             records(layout.span_count, recent_flow=0),
             rests_of(layout),
-            records(1, is_calm=np.True_, misplaced_m3=0, lately_misplaced_m3=0),
+            records(1, is_calm=np.True_, misplaced_m3=0, lately_misplaced_m3=0, pig_m3=0),
             np.ones(sum(counts)),
             np.ascontiguousarray(errors.gauge_jump.T),
             np.ascontiguousarray(errors.gauge_volume),
@@ -112,6 +124,7 @@ def _stir(
     for index, gauge in enumerate(scatter.gauges):
         node, rise = geometry.gauges[index]["node"], motion.gauges[index]["rise"]
         bend = min(abs(rise), 2 * abs(rise - gauge["last_rise"]) + _SMOOTH_RISE * abs(rise))
+        bend = max(bend - _WAVE_SCATTERS * np.sqrt(gauge["variance"]), 0.0)
         gauge["wave"] = max(bend / geometry.nodes[node]["impedance"], nodes[node]["moved"] / 2)
         # A slow ramp counts as well as a step, but noise does not.
         gauge["trend"] += (rise - gauge["trend"]) * min(seconds / _RECENT_S, 1.0)
@@ -120,7 +133,7 @@ def _stir(
     for index, node in enumerate(nodes):
         node["stirred"] *= max(np.exp(-seconds / geometry.nodes[index]["ringing_s"]), aliased * _ALIASED_KEPT)
         misplaced += node["moved"] * skew_s / 2
-    line["misplaced_m3"] += misplaced
+    line["misplaced_m3"], line["pig_m3"] = line["misplaced_m3"] + misplaced, 0
     line["lately_misplaced_m3"] = line["lately_misplaced_m3"] * np.exp(-seconds / _MISPLACED_S) + misplaced
     for index, span in enumerate(geometry.spans):
         inlet, outlet, before, after = (
@@ -141,6 +154,9 @@ def _stir(
         jitter += (
             state[index]["has_pig"] * (_PIG_DRAG_PA * response) ** 2 * min(seconds / _PIG_DRAG_S, 1.0) * _PIG_WAVES
         )
+        # The model spreads a pig's drag along the span, and so puts its line pack in the wrong place.
+        capacity = geometry.gauges[span["inlet"]]["capacity"] + geometry.gauges[span["outlet"]]["capacity"]
+        line["pig_m3"] = max(line["pig_m3"], state[index]["has_pig"] * _PIG_DRAG_PA * capacity / 2)
         covariance[index, index] += jitter + (_STIRRED_FLOW * stir) ** 2 + surge**2
         for number, mode in enumerate(geometry.modes):
             if mode["span"] == index:
@@ -203,13 +219,15 @@ def _drift(
 def _allow_for_absent(
     scatter: Scatter, step: Step, motion: Motion, geometry: Geometry, starts: Starts, covariance: Floats
 ) -> None:
+    """The model's pressure strays where no gauge holds it. That counts as an offset of the absent gauge."""
     seconds, largest_rise = step.clock[0]["seconds"], 0.0
     for gauge in motion.gauges:
         largest_rise = max(largest_rise, abs(gauge["rise"]))
-    stray = _ABSENT_GAUGE_PA**2 * min(seconds, _ECHO_S) + (_ABSENT_RISE * largest_rise) ** 2
     for index, gauge in enumerate(motion.gauges):
         if not (gauge["is_live"] and gauge["was_live"]):
-            jump = scatter.gauge_jump[index]
+            # As a gauge comes back, its rise is all that the model had strayed by.
+            rise = max(_ABSENT_RISE * largest_rise, abs(gauge["rise"]) * gauge["is_live"])
+            stray, jump = _ABSENT_GAUGE_PA**2 * min(seconds, _ECHO_S) + rise**2, scatter.gauge_jump[index]
             for i in range(starts.mode_rate, starts.loss):
                 for j in range(starts.mode_rate, starts.loss if jump[i] else 0):
                     covariance[i, j] += stray * jump[i] * jump[j]
@@ -218,6 +236,26 @@ def _allow_for_absent(
     for index, meter in enumerate(geometry.meters):
         if meter["end_node"] < 0 and not step.columns[meter["column"]]["complete"]:
             covariance[starts.zero + index, starts.zero + index] += (_UNREAD_BRANCH * geometry.nominal) ** 2
+
+
+@inner_kernel
+def recall_offsets(
+    scatter: Scatter, motion: Motion, starts: Starts, mean: Floats, covariance: Floats, seconds: float
+) -> None:
+    """A gauge that was only briefly away comes back with the offset that it had."""
+    for index, gauge in enumerate(scatter.gauges):
+        state = starts.offset + index
+        if not motion.gauges[index]["is_live"]:
+            gauge["absent_s"] += seconds
+            continue
+        if 0 < gauge["absent_s"] < _BRIEF_ABSENCE_S:
+            linked, total = covariance[state].copy(), covariance[state, state] + gauge["offset_variance"]
+            surprise = gauge["offset"] - mean[state]
+            for i in range(len(mean)):
+                mean[i] += linked[i] / total * surprise
+                for j in range(len(mean)):
+                    covariance[i, j] -= linked[i] * linked[j] / total
+        gauge["absent_s"], gauge["offset"], gauge["offset_variance"] = 0, mean[state], covariance[state, state]
 
 
 @kernel

@@ -96,6 +96,7 @@ class OnsetBank:
             squares=0,  # of the surprise since, and its degrees of freedom
             freedom=0,
             misplaced_m3=0,  # the running total, before the transient that was then passing
+            least_m3=0,  # that a leak which opened then must take
         )
         self.born, self.is_ramp = self.onsets["born"], self.onsets["is_ramp"]
         unlearned = np.zeros((errors.size, basis.shape[1] * count), dtype=np.float32)
@@ -106,12 +107,16 @@ class OnsetBank:
         self._open_onsets = direct(_open_onsets)
         self._step = direct(_step)
 
-    def clear(self) -> None:
-        self.born[:], self.evidence.unlearned[:], self.match[:], self.weight[:], self.scores[:] = np.nan, 0, 0, 0, 0
+    def clear(self, since: float = -np.inf) -> None:
+        """Drop the onsets, but for those older than `since`."""
+        dropped, unlearned = ~(self.born < since), self.evidence.unlearned
+        self.born[dropped], unlearned.reshape(len(unlearned), -1, len(dropped))[:, :, dropped] = np.nan, 0
+        self.match[:, dropped] = self.weight[:, dropped] = self.scores[:, dropped] = 0
 
-    def step(self, now: float, seconds: float, estimate: Estimate, motion: Motion, misplaced_m3: float) -> None:
+    def step(self, now: float, seconds: float, estimate: Estimate, motion: Motion, before: tuple[float, float]) -> None:
+        """`before` is what a new onset notes as its `misplaced_m3` and `least_m3`."""
         self.now = now
-        self._open_onsets(self.evidence, self._causes, now, seconds, misplaced_m3, self._scratch)
+        self._open_onsets(self.evidence, self._causes, now, seconds, before, self._scratch)
         self._step(self.evidence, self._causes, estimate, motion, self._scratch)
 
     def misfit(self) -> Floats:
@@ -179,7 +184,7 @@ def _spare(onsets: Records, scores: Floats, now: float, first: int, end: int, pl
 
 @kernel
 def _open_onsets(
-    evidence: _Evidence, causes: _Causes, now: float, seconds: float, misplaced_m3: float, scratch: Singles
+    evidence: _Evidence, causes: _Causes, now: float, seconds: float, before: tuple[float, float], scratch: Singles
 ) -> None:
     """Open a step, and now and then a ramp; let every cause grow; and start the scratch rows of what shows."""
     onsets, unlearned, count, needs_ramp = evidence.onsets, evidence.unlearned, _STEPS + _RAMPS, True
@@ -190,7 +195,8 @@ def _open_onsets(
         if end > first:
             slot = _spare(onsets, evidence.scores, now, first, end, causes.places)
             onset, growth[slot] = onsets[slot], 1
-            onset["born"], onset["squares"], onset["freedom"], onset["misplaced_m3"] = now - seconds, 0, 0, misplaced_m3
+            onset["born"], onset["squares"], onset["freedom"] = now - seconds, 0, 0
+            onset["misplaced_m3"], onset["least_m3"] = before
             for state in range(len(unlearned)):
                 for cause in range(causes.jumps.shape[1]):
                     unlearned[state, cause * count + slot] = 0

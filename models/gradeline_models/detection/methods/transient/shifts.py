@@ -15,6 +15,7 @@ from gradeline_models.units import HOUR_S
 _WORTH_TELLING = {"gauge": 10e3, "meter": 0.008, "restriction": 0.04, "fluid": np.inf}  # Pa, or a share
 _USUAL_DRIFTS = 3.0  # nor is a move of less than this many hours' usual drift
 _SURE = 7.0  # standard deviations; a step that stands out less is corrected without a word
+_ALONE_S = 900.0  # changes that follow each other sooner are one thing passing, such as a pig without a signal
 _RECALIBRATED_S = 4 * HOUR_S
 _SUSPECT_S = 120.0
 _FIRST_DOUBT, _SUSPECT_DOUBT = 0.3, 0.02  # of its size: at first, and at each step while it may still be moving
@@ -44,12 +45,13 @@ class Shift:
 
 
 class Shifts:
-    STATE = ("open",)
+    STATE = ("open", "last_change_at")
     open: list[Shift]
 
     def __init__(self, errors: ErrorModel, calibration: Calibration, noise: Noise, bank: OnsetBank) -> None:
         self._errors, self._calibration, self._noise, self._bank = errors, calibration, noise, bank
         self.open = []
+        self.last_change_at = -np.inf  # of a gauge or of friction
 
     def accept(self, verdict: Verdict, is_explained: bool) -> None:
         """`is_explained` where a pig, a valve or a batch front is known to be moving the errors."""
@@ -64,10 +66,12 @@ class Shifts:
             # In a hard transient it is more likely the model that has erred, and friction also moves by itself.
             is_told = self._noise.is_calm and (gradual or verdict.score >= _SURE) and not is_explained
             is_told &= cause != "restriction" or (not gradual and amount > 0)
+            is_told &= cause == "meter" or bank.now - self.last_change_at > _ALONE_S
             worth = max(_WORTH_TELLING[cause], _USUAL_DRIFTS * self._noise.hourly_drift(index)) if is_told else np.inf
             shift = Shift(index, self._level(index) - amount, 0.0, bank.now, False, worth)
             self.open.append(shift)
         shift.gradual, shift.last_moved, shift.tied = gradual, bank.now, bool(verdict.tie)
+        self.last_change_at = self.last_change_at if cause == "meter" else bank.now
         shift.size = self._level(index) - shift.origin
         self._noise.scatter.drift[index] *= _LESS_TRUSTED
 
@@ -82,6 +86,8 @@ class Shifts:
             elif idle_s > (_RECALIBRATED_S if np.isfinite(shift.worth_telling) else 5 * _SUSPECT_S):
                 self.open.remove(shift)
             size = moved if rival.cause == "restriction" else abs(moved)
+            if shift.is_told and size <= _BACK_SHARE * shift.peak:
+                shift.worth_telling = np.inf  # it is back, and only a new verdict tells of it again
             shift.is_told = size > _BACK_SHARE * shift.peak and (shift.is_told or size > shift.worth_telling)
             if shift.is_told:
                 faults.append(Fault(rival, shift.gradual, shift.tied))

@@ -10,6 +10,7 @@ from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.transient.calibration import Calibration
 from gradeline_models.detection.methods.transient.noise import Noise
 from gradeline_models.detection.methods.transient.onsets import OnsetBank, Rival
+from gradeline_models.detection.methods.transient.plausibility import SMALLEST_LEAK, Plausibility
 from gradeline_models.detection.methods.transient.thresholds import Thresholds
 from gradeline_models.detection.methods.transient.witnesses import Suspicion, Witnesses
 from gradeline_models.detection.results import Sensitivity
@@ -18,13 +19,6 @@ _THRESHOLD = 5.8  # standard deviations; chance alone passes it about once in 30
 _LEARNING_S, _LEARNING_STEPS, _LEARNING_FACTOR = 600.0, 12, 2.0
 MARGIN = 13.0  # twice the log likelihood ratio by which a leak must beat every rival
 _MISFIT = 0.02  # a large event fits no shape exactly, so the margin grows with it
-_SMALLEST_LEAK = 0.0016  # of the nominal flow; plants have unmetered flows, and models errors, of less
-_LEAST_VOLUME_S = 0.4  # of the nominal flow: a batch front or a controller can misplace as much in a pulse
-_STRONG_FRONT, _AT_A_FRONT = 1e-5, 1.75  # a second, of a span's friction; and the factor on that volume near it
-_PLAIN = 0.008  # of the nominal flow: no such pulse is larger
-_DENIED_FOR_S = 150.0
-_SMALL_THRESHOLD = 6.8  # for less than that: small model errors have heavier tails than noise
-_TRANSIENT_S = 90.0  # the model's errors in a hard transient pass within it
 _SHORTEST_RAMP_S = 240.0
 _TIE_S = 900.0
 _STILL_GROWING = 1.1
@@ -45,7 +39,7 @@ class Verdict(NamedTuple):
 
 
 class Judge:
-    STATE = ("watched_s", "tied_rival", "tied_s", "tied_amount", "denied_s")
+    STATE = ("watched_s", "tied_rival", "tied_s", "tied_amount", "plausibility")
 
     def __init__(
         self, layout: Layout, calibration: Calibration, noise: Noise, bank: OnsetBank, thresholds: Thresholds,
@@ -63,7 +57,8 @@ class Judge:
         self._beside_meters = list(
             zip(inner, np.clip(_NEAR_AN_END * layout.length / spans, _WITNESSED_SHARE, 1), strict=True)
         )
-        self.watched_s = self.denied_s = 0.0
+        self.plausibility = Plausibility(layout, calibration.motion, noise, bank, witnesses)
+        self.watched_s = 0.0
         self.tied_rival, self.tied_s, self.tied_amount = -1, 0.0, 0.0
 
     @property
@@ -74,10 +69,10 @@ class Judge:
         """Learn from this step's scores, and say whether any is high enough to be weighed."""
         self.watched_s += seconds
         highest = self._thresholds.learn(seconds, self._noise.scatter.drift)
-        if highest < _THRESHOLD * self._caution() or self._calibration.steps < _LEARNING_STEPS:
-            self.tied_rival, self.denied_s = -1, 0.0
-            return False
-        return True
+        is_high = highest >= _THRESHOLD * self._caution() and self._calibration.steps >= _LEARNING_STEPS
+        self.tied_rival = self.tied_rival if is_high else -1
+        self.plausibility.follow(seconds, is_high)
+        return is_high
 
     def weigh(self, seconds: float, is_known: Flags, shifted: Callable[[int], float]) -> Verdict | None:
         """`is_known` marks the places where a loss is followed, and so may grow or shrink.
@@ -124,8 +119,8 @@ class Judge:
             # Only the share that shows at the next node tells it from an error of the meter beside it.
             weak = np.minimum(weak, share**2 * weight[place] * _THRESHOLD**2 / MARGIN / 2)
         rates = _THRESHOLD * self._caution() * self._thresholds.widening / np.sqrt(weak + 1e-40)
-        least_m3 = max(_LEAST_VOLUME_S * layout.nominal, self._noise.line["lately_misplaced_m3"])
-        rates = _SENSITIVITY_MARGIN * np.fmax(np.maximum(rates, _SMALLEST_LEAK * layout.nominal), least_m3 / ages)
+        least_m3 = max(self.plausibility.least_m3, self._noise.line["lately_misplaced_m3"])
+        rates = _SENSITIVITY_MARGIN * np.fmax(np.maximum(rates, SMALLEST_LEAK * layout.nominal), least_m3 / ages)
         rates[bank.is_ramp | np.isnan(ages)] = np.inf
         windows = (max(window, np.fmin.reduce(ages)) for window in _SENSITIVITY_WINDOWS_S)
         slots = dict.fromkeys(int(np.where(ages <= window, rates, np.inf).argmin()) for window in windows)
@@ -136,54 +131,18 @@ class Judge:
         return _LEARNING_FACTOR if self.is_learning else 1.0
 
     def _is_leak(self, seconds: float, leak: Verdict, rivals: Floats, is_known: bool) -> bool:
-        bank, motion = self._bank, self._calibration.motion
         if leak.score < _THRESHOLD:
             return False
-        rate, onset = bank.amount(leak.slot, leak.hypothesis), float(bank.born[leak.slot])
-        suspicion, age = Suspicion(onset, rate, bool(bank.is_ramp[leak.slot])), bank.now - onset
+        bank, place, slot = self._bank, leak.hypothesis, leak.slot
+        suspicion = Suspicion(float(bank.born[slot]), bank.amount(slot, place), bool(bank.is_ramp[slot]))
+        self.plausibility.note_pulse(suspicion)
         leads = (leak.score**2 - rivals**2) * MARGIN / (MARGIN + _MISFIT * leak.score**2)
-        if leads.min() < -MARGIN / 2 or abs(rate) / (1 + suspicion.gradual) < _SMALLEST_LEAK * self._layout.nominal:
-            return False
-        if 0 < rate < _PLAIN * self._layout.nominal and leak.score < _SMALL_THRESHOLD:
-            return False
-        if age <= bank.heard_after[leak.hypothesis] + 0.9 * seconds:
-            return False
-        at = leak.hypothesis, leak.slot
-        if rate > 0 and leak.score * (1 - bank.peak[at] / bank.match[at]) < _THRESHOLD / 2:  # it rests on one step
-            return False
-        if not self._has_lasted(seconds, leak, suspicion):
-            return False
-        # Without a balance, only the model's friction stands between a transient and a false alarm.
-        if not (motion.rows.all() or self._noise.is_calm or self._witnesses.was_calm(onset)):
+        if leads.min() < -MARGIN / 2 or not self.plausibility.holds(suspicion, place, slot, leak.score, seconds):
             return False
         return is_known or all(
             leads[close] + self._witnesses.against(bank.rivals[close], suspicion) > MARGIN
             for close in np.flatnonzero(leads < MARGIN)
         )
-
-    def _has_lasted(self, seconds: float, leak: Verdict, suspicion: Suspicion) -> bool:
-        """Whether it has outlasted what the model may have misplaced. Only a plain step in a calm line is spared."""
-        bank, nominal, rate = self._bank, self._layout.nominal, suspicion.rate
-        age, span = bank.now - suspicion.onset, self._layout.span_at(bank.places[leak.hypothesis])
-        mixing = self._calibration.motion.spans["mixing"][max(span - 1, 0) : span + 2].max()
-        is_at_a_front = mixing > _STRONG_FRONT * seconds
-        misplaced = self._noise.line["misplaced_m3"] - bank.onsets[leak.slot]["misplaced_m3"]
-        least_m3 = max(
-            misplaced, _LEAST_VOLUME_S * nominal * (_AT_A_FRONT if is_at_a_front and rate < _PLAIN * nominal else 1)
-        )
-        if abs(rate) * age / (1 + suspicion.gradual) < least_m3:
-            return False
-        if rate < 0:
-            return True
-        is_operated = self._witnesses.see_an_operation(suspicion)
-        if age < _TRANSIENT_S and (is_operated or rate > _PLAIN * nominal):
-            return not is_operated
-        is_seen = self._witnesses.see_it_leave(suspicion)
-        self.denied_s += seconds * (not is_seen and not is_operated)
-        if self.denied_s > _DENIED_FOR_S:  # or it would wait for the noise to agree with it
-            self.denied_s = 0.0
-            bank.clear()
-        return is_seen
 
     def _likeliest(self, scores: Floats) -> tuple[int, int]:
         """The best rival and its onset. Of several that fit alike, a gauge is to blame if its own reading moved."""

@@ -20,8 +20,10 @@ _SOFTEST_END = 0.13  # the least share of a leak's flow that is expected to be m
 _BRANCH_MOVE = 0.2  # of its flow: more is an operation
 _BRANCH_ERROR_SHOWN = 0.3  # of the rate
 _BEFORE_S = 60.0
-_BASELINE_S = 300.0
+_BASELINE_S, _OLDEST_BASELINE_S = 300.0, 1800.0
 _SEEN_SHARE = 0.6  # of the rate
+_FRONT_CHOICE = 3.0  # what choosing the best of a few windows adds to the squared score by chance
+_METER_CREEP = 0.005  # of the nominal flow, over hours: a shortfall that grows far beyond it is a leak
 _BEYOND_A_LEAK = 3.0  # times the wave that it sends
 
 
@@ -38,7 +40,12 @@ class Witnesses:
         self._layout, self._model, self._motion, self._history = layout, model, motion, history
 
     def against(self, rival: Rival, leak: Suspicion) -> float:
-        """Twice the log likelihood ratio by which they saw what this leak would do and this rival would not."""
+        """Twice the log likelihood ratio by which this leak is to be preferred, beyond what the residuals say."""
+        is_creeping = rival.cause == "meter" and leak.gradual
+        return self._seen(rival, leak) + is_creeping * (leak.rate / (_METER_CREEP * self._layout.nominal)) ** 2
+
+    def _seen(self, rival: Rival, leak: Suspicion) -> float:
+        """The evidence that the others did what this leak would make them do, and this rival would not."""
         layout, live, rows = self._layout, self._motion.gauges["is_live"], self._motion.rows
         meters = [{c: side} if c >= 0 else {} for c, side in zip(layout.end_meters, (1.0, -1.0), strict=True)]
         slope, moved = float(self._model.step.spans["slope"].sum()), self.moved(leak.onset)
@@ -66,28 +73,38 @@ class Witnesses:
         latest = meters[end][rival.column] * moved[rival.column]
         if own < -usual or latest < -max(leak.rate, _SMALLEST_MOVE * layout.nominal):  # a pump or valve has moved
             return 0.0
-        if not (rows[0] and rows[-1]):
-            return min(self._rose({gauges[end]: -1}, leak, least, most) for end in (0, -1))
-        # Whatever the rest of the line does, the nearer pump or valve holds one of these sums steady, or raises it.
-        ((far, side),) = meters[not end].items()
-        return min(self._rose({nearest: -1, far: side * k * slope}, leak, least, most) for k in _END_STIFFNESS)
+        if rows[0] and rows[-1]:
+            # Whatever the rest of the line does, the nearer pump or valve holds one of these sums steady, or raises it.
+            ((far, side),) = meters[not end].items()
+            sums = [{nearest: -1, far: side * k * slope} for k in _END_STIFFNESS]
+        else:
+            sums = [{gauges[0]: -1}, {gauges[-1]: -1}]
+        lasting = min(self._rose(weights, leak, least, most) for weights in sums)
+        fall, usual = (0.0, np.inf) if leak.gradual else self._history.front(nearest, leak.onset)
+        return max(lasting, (fall / usual) ** 2 - _FRONT_CHOICE if 0 < fall <= most else 0.0)
 
     def see_an_operation(self, leak: Suspicion) -> bool:
-        """Whether some pressure has moved far more since the onset than this leak could have moved it."""
+        """Whether one was still passing at the onset, or a pressure has since moved far more than by this leak."""
         layout = self._layout
         moved = np.abs(self.moved(leak.onset)[layout.gauges.column]) * (layout.gauges.column >= 0)
-        return bool((moved > _BEYOND_A_LEAK * layout.gauges.impedance * leak.rate).any())
+        is_beyond = moved > _BEYOND_A_LEAK * layout.gauges.impedance * leak.rate
+        return bool(is_beyond.any()) or not self.was_calm(leak.onset)
 
     def see_it_leave(self, leak: Suspicion) -> bool:
         """Whether the raw meters and gauges show it still leaving. A model's error passes, and a leak does not."""
         now, seconds = self._model.clock["time"], self._model.clock["seconds"]
         recent_s = max((now - leak.onset) / 2, 2 * seconds)
         before_s = max(_BASELINE_S, 4 * seconds, (now - leak.onset) / 6)
-        before = self._shortfall(leak.onset - before_s, leak.onset - seconds / 2)
-        if np.isnan(before) and leak.gradual:  # it began with the watch, and was still small at first
-            before = self._shortfall(leak.onset, leak.onset + before_s)
-        gone = self._shortfall(now - recent_s, now) - before
-        return not gone < _SEEN_SHARE * leak.rate  # nor can they deny it without a meter at each end
+        # The line pack that moves in a transient is known too poorly for a baseline, so a calm time before it serves.
+        end, expected = self._history.last_calm(leak.onset - seconds / 2), leak.rate
+        end = end if end > max(self._history.sees_since, leak.onset - _OLDEST_BASELINE_S) else leak.onset - seconds / 2
+        start = end - before_s
+        if leak.gradual:  # it was still small for a while, should the line have come into sight only then
+            start = max(start, min(self._history.sees_since, now - recent_s - before_s))
+            end = start + before_s
+            expected *= (now - recent_s / 2 - max(start + before_s / 2, leak.onset)) / (now - leak.onset)
+        gone = self._shortfall(now - recent_s, now) - self._shortfall(start, end)
+        return not gone < _SEEN_SHARE * expected  # nor can they deny it without a meter at each end
 
     def _shortfall(self, start: float, end: float) -> float:
         """Inflow less outflow less line pack, in m³/s; NaN if a meter has not read."""
@@ -106,7 +123,8 @@ class Witnesses:
         return float(means[layout.end_meters[0]] - means[layout.end_meters[1]] + branches - packed / (end - start))
 
     def was_calm(self, onset: float) -> bool:
-        return self._history.was_calm(onset - self._model.clock["seconds"])
+        seconds = self._model.clock["seconds"]
+        return bool(self._history.last_calm(onset - seconds / 2) > onset - 3 * seconds)
 
     def moved(self, onset: float) -> Floats:
         """Each reading, against what it was just before the onset."""

@@ -1,0 +1,76 @@
+"""Tells a leak that stands out of the noise from an error of the model: an error passes, and a leak goes on."""
+
+from gradeline_models.detection.layout import Layout
+from gradeline_models.detection.methods.transient.linearising import Motion
+from gradeline_models.detection.methods.transient.noise import Noise
+from gradeline_models.detection.methods.transient.onsets import OnsetBank
+from gradeline_models.detection.methods.transient.witnesses import Suspicion, Witnesses
+
+# Flows are shares of the nominal flow, and volumes are seconds of it.
+SMALLEST_LEAK = 0.0016  # plants have unmetered flows, and models errors, of less
+_LEAST_VOLUME_S = 0.4  # a batch front or a controller can misplace as much in a pulse
+_PLAIN = 0.008  # no such pulse is higher
+_PULSE_S, _LARGEST_PULSE_S = 120.0, 1.5  # what lasts longer, or takes more, is no pulse
+_PULSE_MARGIN, _PULSE_MEMORY_S = 1.5, 3600.0  # a front gives pulse after pulse, of about one size
+_TRANSIENT_S = 90.0  # the model's errors in a hard transient pass within it
+_DENIED_FOR_S = 150.0  # evidence that the raw readings deny for so long is dropped, before noise can agree with it
+_SCORE_WITHOUT_BEST_STEP = 2.9  # standard deviations; with less, it rests on one bad reading
+_SCAN_JITTER = 0.9  # of a step
+# Warmer or thinner liquid that no instrument tells of changes one span's friction after another, as a slow leak would.
+_NEW_LIQUID_S, _NEW_LIQUID_FLOW = 2400.0, 0.05
+
+
+class Plausibility:
+    STATE = ("pulse_m3", "denied_s")
+
+    def __init__(self, layout: Layout, motion: Motion, noise: Noise, bank: OnsetBank, witnesses: Witnesses) -> None:
+        self._nominal, self._motion, self._noise = layout.nominal, motion, noise
+        self._bank, self._witnesses = bank, witnesses
+        self.pulse_m3 = self.denied_s = 0.0
+
+    @property
+    def least_m3(self) -> float:
+        """What a leak that opens now must take at least, in a calm line."""
+        return max(_LEAST_VOLUME_S * self._nominal + float(self._noise.line["pig_m3"]), self.pulse_m3)
+
+    def follow(self, seconds: float, has_candidate: bool) -> None:
+        self.pulse_m3 *= 1 - min(seconds / _PULSE_MEMORY_S, 1.0)
+        self.denied_s *= has_candidate
+
+    def note_pulse(self, leak: Suspicion) -> None:
+        """A young candidate may prove a pulse. It raises the bar only for later onsets, so never for itself."""
+        age = self._bank.now - leak.onset
+        if age < _PULSE_S and self._noise.is_calm:
+            volume = min(abs(leak.rate) * age, _LARGEST_PULSE_S * self._nominal)
+            self.pulse_m3 = max(self.pulse_m3, _PULSE_MARGIN * volume)
+
+    def holds(self, leak: Suspicion, place: int, slot: int, score: float, seconds: float) -> bool:
+        """Whether the leak at this place and onset of the bank is more than the model's own error."""
+        bank, onset, age = self._bank, self._bank.onsets[slot], self._bank.now - leak.onset
+        mean_rate = abs(leak.rate) / (2 if leak.gradual else 1)
+        misplaced_m3 = self._noise.line["misplaced_m3"] - onset["misplaced_m3"]
+        if mean_rate < SMALLEST_LEAK * self._nominal or mean_rate * age < max(misplaced_m3, onset["least_m3"]):
+            return False
+        if age <= bank.heard_after[place] + _SCAN_JITTER * seconds:
+            return False
+        if leak.rate > 0:
+            score_without_best_step = score * (1 - bank.peak[place, slot] / bank.match[place, slot])
+            if score_without_best_step < _SCORE_WITHOUT_BEST_STEP or not self._is_leaving(leak, age, seconds):
+                return False
+        if self._motion.rows.all():
+            return True
+        # Without a balance, only the model's friction stands between a transient, or a new liquid, and a false alarm.
+        may_be_the_liquid = age > _NEW_LIQUID_S and abs(leak.rate) < _NEW_LIQUID_FLOW * self._nominal
+        return not may_be_the_liquid and (self._noise.is_calm or self._witnesses.was_calm(leak.onset))
+
+    def _is_leaving(self, leak: Suspicion, age: float, seconds: float) -> bool:
+        """Whether the raw readings show it. Only a plain step in a calm line is spared that."""
+        is_operated = self._witnesses.see_an_operation(leak)
+        if age < _TRANSIENT_S and (is_operated or leak.rate > _PLAIN * self._nominal):
+            return not is_operated
+        is_seen = self._witnesses.see_it_leave(leak)
+        self.denied_s += seconds * (not is_seen and not is_operated)
+        if self.denied_s > _DENIED_FOR_S:
+            self.denied_s = 0.0
+            self._bank.clear()
+        return is_seen

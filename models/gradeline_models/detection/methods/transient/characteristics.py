@@ -38,11 +38,10 @@ class Step(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """The latest model steps."""
+    """The residuals of the latest model steps."""
 
     times: Floats
     residuals: Singles
-    metered: Singles  # what the meters bring into the line at the inlet and at the outlet
 
 
 @inner_kernel
@@ -146,7 +145,6 @@ def run_frames(cells: Cells, step: Step, trace: Trace, geometry: Geometry, tick:
             clock["model_time"] += geometry.step_s
             slot = clock["all_steps"] % TRACE_STEPS
             trace.times[slot] = clock["model_time"]
-            trace.metered[slot, 0], trace.metered[slot, 1] = inflow[0], inflow[count]
             _characteristics(cells, lines, inflow)
             share = max(1 - (time - clock["model_time"]) / (time - clock["time"]), 0.0)
             _solve_nodes(cells, step, geometry, lines, inflow, share, trace.residuals[slot])

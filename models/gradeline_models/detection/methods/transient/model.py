@@ -52,8 +52,7 @@ class TransientModel:
             records(len(geometry.meters), inflow=0, mean=0, pressure=0),
         )
         self.clock, self.mode_spans = self.step.clock[0], geometry.modes["span"]
-        traced = (np.zeros((TRACE_STEPS, columns), dtype=np.float32) for columns in (layout.node_count, 2))
-        self.trace = Trace(np.zeros(TRACE_STEPS), *traced)
+        self.trace = Trace(np.zeros(TRACE_STEPS), np.zeros((TRACE_STEPS, layout.node_count), dtype=np.float32))
         self.fits = records(
             count,
             bore=layout.cell_bore,

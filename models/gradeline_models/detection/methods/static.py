@@ -270,6 +270,11 @@ def _decay(times: Floats, pressure: Floats, slosh: Floats, section: _Section, co
         own = np.ascontiguousarray(pressure[len(times) - count :, gauge])
         if section.capacity[gauge] and not np.isnan(own.sum()):
             decay = -_slope(at[earlier:], own)[0]
-            reading, falling = reading + 1, falling + (decay > least)
+            # A gauge that was frozen makes the decay before seem slower, so each is also held against its own.
+            own_before = before
+            if earlier:
+                past = np.ascontiguousarray(pressure[len(times) - count - earlier : len(times) - count, gauge])
+                own_before = min(max(-_slope(at[:earlier], past)[0], before), section.most_cooling)
+            reading, falling = reading + 1, falling + (decay > own_before + _EACH_SHARE * extra)
             is_whole &= -decay * duration < _RISE_PA
     return _Decay(extra, threshold, before, bool(is_whole and falling >= min(reading, 2)))

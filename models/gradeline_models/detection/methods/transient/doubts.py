@@ -8,6 +8,7 @@ from gradeline_models.arrays import Floats
 from gradeline_models.detection.methods.claims import Place
 from gradeline_models.detection.methods.transient.error_model import ErrorModel
 from gradeline_models.detection.methods.transient.onsets import OnsetBank
+from gradeline_models.detection.methods.transient.plausibility import stands_out
 from gradeline_models.detection.methods.transient.shifts import Shifts
 from gradeline_models.detection.methods.transient.verdict import MARGIN, Verdict
 from gradeline_models.detection.methods.transient.witnesses import Suspicion, Witnesses
@@ -41,13 +42,14 @@ class Doubts:
     ) -> None:
         self._bank, self._witnesses, self._shifts = bank, witnesses, shifts
         self._lasting = np.isin(np.arange(errors.size), [*errors.friction, *errors.offset, *errors.loss, *errors.gain])
-        self._least_rate, self.open = _LEAST_LEAK * nominal, []
+        self._nominal, self.open = nominal, []
 
     def note(self, fault: Verdict, leak: Verdict) -> None:
         bank, rival = self._bank, fault.hypothesis - len(self._bank.places)
         as_fault, amount, _ = bank.estimate(fault.slot, fault.hypothesis)
         as_leak, rate, _ = bank.estimate(leak.slot, leak.hypothesis)
-        if rate > self._least_rate and all(doubt.rival != rival for doubt in self.open):
+        is_credible = rate > _LEAST_LEAK * self._nominal and stands_out(rate, leak.score, self._nominal)
+        if is_credible and all(doubt.rival != rival for doubt in self.open):
             swap = ((as_leak * rate - as_fault * amount) * self._lasting).tolist()
             lead, onset = min(leak.score**2 - fault.score**2, MARGIN / 2), float(bank.born[leak.slot])
             place = bank.extent(leak.slot, leak.hypothesis)

@@ -155,5 +155,5 @@ class TransientMethod:
         self.calibration.hand_over(operation)
         # A slight fault hardly touches far older evidence. Without that, passing fronts would hide a slow leak.
         age = self.bank.now - self.bank.born[verdict.slot]
-        is_slight = verdict.rival and verdict.score < _SLIGHT_SCORE
+        is_slight = verdict.rival and verdict.rival.cause != "meter" and verdict.score < _SLIGHT_SCORE
         self.bank.clear(self.bank.now - _FAR_OLDER * age if is_slight else -np.inf)

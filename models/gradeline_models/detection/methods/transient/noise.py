@@ -50,6 +50,8 @@ _ABSENT_GAUGE_PA, _ABSENT_RISE = 2000.0, 0.3  # how far an unread pressure may s
 _BRIEF_ABSENCE_S = 120.0  # too short for anybody to have set its zero
 _UNREAD_BRANCH = 0.3  # of the nominal flow
 _TREND_SCATTERS = 3.0
+_STRONG_FRONT, _FRONT_S = 1e-5, 0.4  # a second, of a span's friction; and the seconds of flow that it may misplace
+_METER_LAG_S, _FLOW_RIPPLE = 6.0, 0.003  # the longest usual damping; and a change of flow that is no ramp
 _MISPLACED_PACK, _MISPLACED_S = 0.06, 120.0  # of the line pack that moves; and for how long that may show
 
 
@@ -94,7 +96,7 @@ class Noise:
             records(len(residual), residual=residual, scale=1, variance=0, moved=0, stirred=0, echo=0, last_surprise=0),
             records(layout.span_count, recent_flow=0),
             rests_of(layout),
-            records(1, is_calm=np.True_, misplaced_m3=0, lately_misplaced_m3=0, pig_m3=0),
+            records(1, is_calm=np.True_, misplaced_m3=0, lately_misplaced_m3=0, lumped_m3=0),
             np.ones(sum(counts)),
             np.ascontiguousarray(errors.gauge_jump.T),
             np.ascontiguousarray(errors.gauge_volume),
@@ -133,7 +135,13 @@ def _stir(
     for index, node in enumerate(nodes):
         node["stirred"] *= max(np.exp(-seconds / geometry.nodes[index]["ringing_s"]), aliased * _ALIASED_KEPT)
         misplaced += node["moved"] * skew_s / 2
-    line["misplaced_m3"], line["pig_m3"] = line["misplaced_m3"] + misplaced, 0
+    for index, meter in enumerate(geometry.meters):
+        # The filter sees a meter's lag only in clear changes, so in a ramp that stirs no waves it is all in doubt.
+        if meter["end_node"] >= 0 and line["is_calm"]:
+            end = max(meter["end_node"] - 1, 0)
+            ramp = abs(step.spans[end]["flow"] - scatter.spans[end]["recent_flow"]) - _FLOW_RIPPLE * geometry.nominal
+            misplaced += _METER_LAG_S * max(ramp, 0.0) * min(seconds / _RECENT_S, 1.0)
+    line["misplaced_m3"], line["lumped_m3"] = line["misplaced_m3"] + misplaced, 0
     line["lately_misplaced_m3"] = line["lately_misplaced_m3"] * np.exp(-seconds / _MISPLACED_S) + misplaced
     for index, span in enumerate(geometry.spans):
         inlet, outlet, before, after = (
@@ -154,9 +162,10 @@ def _stir(
         jitter += (
             state[index]["has_pig"] * (_PIG_DRAG_PA * response) ** 2 * min(seconds / _PIG_DRAG_S, 1.0) * _PIG_WAVES
         )
-        # The model spreads a pig's drag along the span, and so puts its line pack in the wrong place.
+        # The model spreads a pig or a front along the span, and so puts some line pack in the wrong place.
         capacity = geometry.gauges[span["inlet"]]["capacity"] + geometry.gauges[span["outlet"]]["capacity"]
-        line["pig_m3"] = max(line["pig_m3"], state[index]["has_pig"] * _PIG_DRAG_PA * capacity / 2)
+        at_a_front = (motion.spans[index]["mixing"] > _STRONG_FRONT * seconds) * _FRONT_S * geometry.nominal
+        line["lumped_m3"] = max(line["lumped_m3"], state[index]["has_pig"] * _PIG_DRAG_PA * capacity / 2, at_a_front)
         covariance[index, index] += jitter + (_STIRRED_FLOW * stir) ** 2 + surge**2
         for number, mode in enumerate(geometry.modes):
             if mode["span"] == index:

@@ -10,6 +10,7 @@ from gradeline_models.detection.methods.transient.witnesses import Suspicion, Wi
 SMALLEST_LEAK = 0.0016  # plants have unmetered flows, and models errors, of less
 _LEAST_VOLUME_S = 0.4  # a batch front or a controller can misplace as much in a pulse
 _PLAIN = 0.008  # no such pulse is higher
+_SMALL_LEAK, _SMALL_LEAK_SCORE = 0.01, 7.0  # errors of the model below this size have heavier tails than noise
 _PULSE_S, _LARGEST_PULSE_S = 120.0, 1.5  # what lasts longer, or takes more, is no pulse
 _PULSE_MARGIN, _PULSE_MEMORY_S = 1.5, 3600.0  # a front gives pulse after pulse, of about one size
 _TRANSIENT_S = 90.0  # the model's errors in a hard transient pass within it
@@ -18,6 +19,11 @@ _SCORE_WITHOUT_BEST_STEP = 2.9  # standard deviations; with less, it rests on on
 _SCAN_JITTER = 0.9  # of a step
 # Warmer or thinner liquid that no instrument tells of changes one span's friction after another, as a slow leak would.
 _NEW_LIQUID_S, _NEW_LIQUID_FLOW = 2400.0, 0.05
+
+
+def stands_out(rate: float, score: float, nominal: float) -> bool:
+    """Whether a loss that has passed the threshold is large enough, or else sure enough."""
+    return not 0 < rate < _SMALL_LEAK * nominal or score >= _SMALL_LEAK_SCORE
 
 
 class Plausibility:
@@ -31,7 +37,7 @@ class Plausibility:
     @property
     def least_m3(self) -> float:
         """What a leak that opens now must take at least, in a calm line."""
-        return max(_LEAST_VOLUME_S * self._nominal + float(self._noise.line["pig_m3"]), self.pulse_m3)
+        return max(_LEAST_VOLUME_S * self._nominal + float(self._noise.line["lumped_m3"]), self.pulse_m3)
 
     def follow(self, seconds: float, has_candidate: bool) -> None:
         self.pulse_m3 *= 1 - min(seconds / _PULSE_MEMORY_S, 1.0)
@@ -51,7 +57,7 @@ class Plausibility:
         misplaced_m3 = self._noise.line["misplaced_m3"] - onset["misplaced_m3"]
         if mean_rate < SMALLEST_LEAK * self._nominal or mean_rate * age < max(misplaced_m3, onset["least_m3"]):
             return False
-        if age <= bank.heard_after[place] + _SCAN_JITTER * seconds:
+        if age <= bank.heard_after[place] + _SCAN_JITTER * seconds or not stands_out(leak.rate, score, self._nominal):
             return False
         if leak.rate > 0:
             score_without_best_step = score * (1 - bank.peak[place, slot] / bank.match[place, slot])

@@ -88,7 +88,8 @@ class Witnesses:
         layout = self._layout
         moved = np.abs(self.moved(leak.onset)[layout.gauges.column]) * (layout.gauges.column >= 0)
         is_beyond = moved > _BEYOND_A_LEAK * layout.gauges.impedance * leak.rate
-        return bool(is_beyond.any()) or not self.was_calm(leak.onset)
+        is_new_in_sight = leak.onset < self._history.sees_since + _BASELINE_S  # as after refilling
+        return bool(is_beyond.any() or is_new_in_sight) or not self.was_calm(leak.onset)
 
     def see_it_leave(self, leak: Suspicion) -> bool:
         """Whether the raw meters and gauges show it still leaving. A model's error passes, and a leak does not."""
@@ -100,8 +101,10 @@ class Witnesses:
         end = end if end > max(self._history.sees_since, leak.onset - _OLDEST_BASELINE_S) else leak.onset - seconds / 2
         start = end - before_s
         if leak.gradual:  # it was still small for a while, should the line have come into sight only then
-            start = max(start, min(self._history.sees_since, now - recent_s - before_s))
+            start = max(start, self._history.sees_since)
             end = start + before_s
+            if end > now - recent_s:
+                return False
             expected *= (now - recent_s / 2 - max(start + before_s / 2, leak.onset)) / (now - leak.onset)
         gone = self._shortfall(now - recent_s, now) - self._shortfall(start, end)
         return not gone < _SEEN_SHARE * expected  # nor can they deny it without a meter at each end

@@ -55,3 +55,15 @@ def test_a_site_of_coarse_readings_that_freezes_is_left_out_before_a_pump_trips(
     findings = Monitor(line).feed(times, values)
     assert {finding.kind for finding in findings} <= {"instrument", "coverage"}
     assert {tag for finding in findings for tag in finding.tags} == {"PT-000", "FT-IN"}
+
+
+def test_a_gauge_that_was_frozen_at_rest_does_not_make_cooling_look_like_a_leak(crude):
+    line = only(crude, "PT-000", "PT-060", "FT-IN", "FT-OUT")
+    seconds = np.arange(0, 9000, 10.0)
+    pressure = 2e6 - 130e3 * seconds / 3600
+    values = np.column_stack([pressure, pressure - 2e5, 0 * seconds, 0 * seconds])
+    values[300:600, 0] = values[300, 0]
+    coarse = np.column_stack([np.round(values[:, :2] / 2500) * 2500, values[:, 2:]])
+    assert losses(line, START + seconds, coarse, methods={"static test"}) == []
+    coarse[750:, :2] -= (200e3 * (seconds[750:] - 7500) / 3600)[:, None]
+    assert len(losses(line, START + seconds, coarse, methods={"static test"})) == 1

@@ -94,19 +94,18 @@ class Witnesses:
     def see_it_leave(self, leak: Suspicion) -> bool:
         """Whether the raw meters and gauges show it still leaving. A model's error passes, and a leak does not."""
         now, seconds = self._model.clock["time"], self._model.clock["seconds"]
-        recent_s = max((now - leak.onset) / 2, 2 * seconds)
-        before_s = max(_BASELINE_S, 4 * seconds, (now - leak.onset) / 6)
+        sees_since = self._history.sees_since
+        watched_s = now - (max(leak.onset, sees_since) if leak.gradual else leak.onset)
+        recent_s, before_s = max(watched_s / 2, 2 * seconds), max(_BASELINE_S, 4 * seconds, watched_s / 6)
         # The line pack that moves in a transient is known too poorly for a baseline, so a calm time before it serves.
         end, expected = self._history.last_calm(leak.onset - seconds / 2), leak.rate
-        end = end if end > max(self._history.sees_since, leak.onset - _OLDEST_BASELINE_S) else leak.onset - seconds / 2
-        start = end - before_s
-        if leak.gradual:  # it was still small for a while, should the line have come into sight only then
-            start = max(start, self._history.sees_since)
-            end = start + before_s
+        end = end if end > max(sees_since, leak.onset - _OLDEST_BASELINE_S) else leak.onset - seconds / 2
+        if leak.gradual:  # should the line have come into sight only since, its growth from then on counts
+            end = max(end, sees_since + before_s)
+            expected *= (now - recent_s / 2 - max(end - before_s / 2, leak.onset)) / (now - leak.onset)
             if end > now - recent_s:
                 return False
-            expected *= (now - recent_s / 2 - max(start + before_s / 2, leak.onset)) / (now - leak.onset)
-        gone = self._shortfall(now - recent_s, now) - self._shortfall(start, end)
+        gone = self._shortfall(now - recent_s, now) - self._shortfall(end - before_s, end)
         return not gone < _SEEN_SHARE * expected  # nor can they deny it without a meter at each end
 
     def _shortfall(self, start: float, end: float) -> float:

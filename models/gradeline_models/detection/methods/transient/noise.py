@@ -135,7 +135,7 @@ def _stir(
     for index, node in enumerate(nodes):
         node["stirred"] *= max(np.exp(-seconds / geometry.nodes[index]["ringing_s"]), aliased * _ALIASED_KEPT)
         misplaced += node["moved"] * skew_s / 2
-    for index, meter in enumerate(geometry.meters):
+    for meter in geometry.meters:
         # The filter sees a meter's lag only in clear changes, so in a ramp that stirs no waves it is all in doubt.
         if meter["end_node"] >= 0 and line["is_calm"]:
             end = max(meter["end_node"] - 1, 0)

@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/gradeline demo
 
+# Three processes fill two cores, since many tests wait for a server.
 test: .venv/installed
-	$(BIN)/pytest -n 2 -rs
+	$(BIN)/pytest -n 3 --dist worksteal -rs --durations 15
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -48,10 +48,13 @@ class Doubts:
         bank, rival = self._bank, fault.hypothesis - len(self._bank.places)
         as_fault, amount, _ = bank.estimate(fault.slot, fault.hypothesis)
         as_leak, rate, _ = bank.estimate(leak.slot, leak.hypothesis)
-        is_credible = rate > _LEAST_LEAK * self._nominal and stands_out(rate, leak.score, self._nominal)
+        onset = float(bank.born[leak.slot])
+        is_credible = rate > _LEAST_LEAK * self._nominal and stands_out(
+            rate, bank.now - onset, leak.score, self._nominal
+        )
         if is_credible and all(doubt.rival != rival for doubt in self.open):
             swap = ((as_leak * rate - as_fault * amount) * self._lasting).tolist()
-            lead, onset = min(leak.score**2 - fault.score**2, MARGIN / 2), float(bank.born[leak.slot])
+            lead = min(leak.score**2 - fault.score**2, MARGIN / 2)
             place = bank.extent(leak.slot, leak.hypothesis)
             gradual = bool(bank.is_ramp[leak.slot] or bank.is_ramp[fault.slot])
             self.open.append(Doubt(rival, amount, rate, onset, gradual, leak.score, lead, place, swap, bank.now))

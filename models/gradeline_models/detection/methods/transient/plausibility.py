@@ -10,7 +10,8 @@ from gradeline_models.detection.methods.transient.witnesses import Suspicion, Wi
 SMALLEST_LEAK = 0.0016  # plants have unmetered flows, and models errors, of less
 _LEAST_VOLUME_S = 0.4  # a batch front or a controller can misplace as much in a pulse
 _PLAIN = 0.008  # no such pulse is higher
-_SMALL_LEAK, _SMALL_LEAK_SCORE = 0.01, 7.0  # errors of the model below this size have heavier tails than noise
+# The model's small errors have heavier tails than noise, and long windows are too few for their scatter to be known.
+_SMALL_LEAK, _LONG_WINDOW_S, _SURE_SCORE = 0.01, 4 * 3600.0, 7.0
 _PULSE_S, _LARGEST_PULSE_S = 120.0, 1.5  # what lasts longer, or takes more, is no pulse
 _PULSE_MARGIN, _PULSE_MEMORY_S = 1.5, 3600.0  # a front gives pulse after pulse, of about one size
 _TRANSIENT_S = 90.0  # the model's errors in a hard transient pass within it
@@ -21,9 +22,9 @@ _SCAN_JITTER = 0.9  # of a step
 _NEW_LIQUID_S, _NEW_LIQUID_FLOW = 2400.0, 0.05
 
 
-def stands_out(rate: float, score: float, nominal: float) -> bool:
-    """Whether a loss that has passed the threshold is large enough, or else sure enough."""
-    return not 0 < rate < _SMALL_LEAK * nominal or score >= _SMALL_LEAK_SCORE
+def stands_out(rate: float, age_s: float, score: float, nominal: float) -> bool:
+    """Whether a loss that has passed the threshold is large and recent enough, or else sure enough."""
+    return rate <= 0 or score >= _SURE_SCORE or (rate >= _SMALL_LEAK * nominal and age_s < _LONG_WINDOW_S)
 
 
 class Plausibility:
@@ -57,7 +58,8 @@ class Plausibility:
         misplaced_m3 = self._noise.line["misplaced_m3"] - onset["misplaced_m3"]
         if mean_rate < SMALLEST_LEAK * self._nominal or mean_rate * age < max(misplaced_m3, onset["least_m3"]):
             return False
-        if age <= bank.heard_after[place] + _SCAN_JITTER * seconds or not stands_out(leak.rate, score, self._nominal):
+        is_heard = age > bank.heard_after[place] + _SCAN_JITTER * seconds
+        if not (is_heard and stands_out(leak.rate, age, score, self._nominal)):
             return False
         if leak.rate > 0:
             score_without_best_step = score * (1 - bank.peak[place, slot] / bank.match[place, slot])

@@ -20,6 +20,7 @@ from gradeline_models.errors import InputError
 
 FORMAT = 2
 Snapshot = dict[str, Any]  # by dotted path
+_description = cache(np.lib.format.dtype_to_descr)
 
 
 def capture(part: Any, without: tuple[str, ...] = ()) -> Snapshot:
@@ -62,7 +63,7 @@ def apply(part: Any, snapshot: Snapshot) -> None:
 def pack(snapshot: Snapshot, line: str) -> bytes:
     """Gives a snapshot as bytes. `line` is the fingerprint of the line that it was taken on."""
     arrays = {path: value for path, value in snapshot.items() if isinstance(value, np.ndarray)}
-    shapes = {path: (np.lib.format.dtype_to_descr(array.dtype), array.shape) for path, array in arrays.items()}
+    shapes = {path: (_description(array.dtype), array.shape) for path, array in arrays.items()}
     values = {path: value for path, value in snapshot.items() if path not in arrays}
     document = {"format": FORMAT, "line": line, "arrays": shapes, "values": values}
     buffer = io.BytesIO()

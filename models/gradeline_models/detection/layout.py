@@ -76,6 +76,7 @@ class Layout:
         columns = np.array([column for columns in columns_at.values() for column in columns], dtype=np.int64)
         self.gauges = Gauges(columns, gauge_node, self.node_impedance[gauge_node], node_settling[gauge_node])
         self.gauge_x = self.node_x[gauge_node]
+        self.gauge_z = line.elevation_at(self.gauge_x)
         # A metre to its own side. A gauge at a valve stands upstream of it, unless the line file says otherwise.
         sides = [1.0 if column >= 0 and line.instruments[column].side == "downstream" else -1.0 for column in columns]
         self.gauge_inside_x = np.clip(self.gauge_x + sides, 1.0, self.length - 1)

@@ -84,6 +84,11 @@ class Monitor:
         """The findings that have not ended."""
         return list(self.finding_log.open.values())
 
+    @property
+    def next_tick_at(self) -> float:
+        """No frame before this time can change a finding or the status. NaN before the first frame."""
+        return self.screen.ticker.due_at
+
     def feed(self, times: Floats, values: Floats) -> list[Finding]:
         """Takes frames, and gives the newest version of each finding that they raised or changed.
 
@@ -130,7 +135,7 @@ class Monitor:
         self.screen.catch_up()
         sees, methods = self.state != "blind", tuple(supervisor.status() for supervisor in self.methods)
         readings = zip(
-            self.line.tags, self.notices.states, self.values.tolist(), self.screen.spikes.noise().tolist(), strict=True
+            self.line.tags, self.notices.states, self.values.tolist(), self.screen.spikes.noise(), strict=True
         )
         return Status(
             time=self.finding_log.now or None,
@@ -139,7 +144,7 @@ class Monitor:
             imbalance_m3s=self._imbalance() if sees else None,
             sensitivity=_best(methods),
             instruments=tuple(
-                InstrumentStatus(tag, state, None if value != value else value, None if noise != noise else noise)
+                InstrumentStatus(tag, state, None if value != value else value, noise)
                 for tag, state, value, noise in readings
             ),
             batches=self.trackers[0].contents.batches(),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, inner_kernel, kernel, records
+from gradeline_models.arrays import Floats, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.screening.codes import FROZEN, GOOD, SPIKE, STEPPED, UNCONFIRMED, ZEROED
 from gradeline_models.detection.screening.spikes import METER_CUT_OFF, Frames
@@ -61,10 +61,11 @@ class CrossCheck:
         self.memory = _Memory(readings, np.zeros((count, count)))
         self.time = np.nan
         self._columns = _describe(layout)
+        self._check = direct(_check)
 
     def check(self, frames: Frames) -> None:
         """Screen these frames, changing their values and codes in place."""
-        self.time = _check(frames, self._columns, self.memory, self.time)
+        self.time = self._check(frames, self._columns, self.memory, self.time)
 
     def take_back(self, column: int) -> None:
         reading = self.memory.readings[column]

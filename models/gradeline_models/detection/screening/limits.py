@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Ints
+from gradeline_models.arrays import Flags, Floats, Ints, direct, kernel
 from gradeline_models.detection.screening.codes import GOOD, MISSING, OUT_OF_RANGE, OUT_OF_SERVICE, ZEROED
 from gradeline_models.line import Instrument, Line, greatest_pressure_pa, same_place
 from gradeline_models.units import ATMOSPHERE_PA
@@ -24,7 +24,8 @@ class Limits:
 
     def __init__(self, line: Line) -> None:
         items = line.instruments
-        self._low, self._high = np.array([_possible_range(line, item) for item in items]).reshape(-1, 2).T
+        self._ranges = np.array([_possible_range(line, item) for item in items], dtype=np.float64).reshape(-1, 2)
+        self._judge_each = direct(_judge_each)
         self._zero = np.array([item.to_si(0.0) for item in items])
         self.out_of_service = np.zeros(len(items), dtype=bool)
         # A pressure and a flow can truly be zero together. A temperature or density beside them tells a dead site.
@@ -38,15 +39,25 @@ class Limits:
 
     def judge(self, values: Floats) -> Ints:
         """A code for each reading of these frames. The bad ones are made NaN in place."""
-        is_absent, is_zero = np.isnan(values), values == self._zero
-        codes = np.where(is_absent, MISSING, GOOD)
-        codes[(values < self._low) | (values > self._high)] = OUT_OF_RANGE
-        for site, measuring, never_zero in self._sites if is_zero.any() else ():
-            is_dead = (is_zero | is_absent)[:, measuring].all(axis=1) & is_zero[:, never_zero].any(axis=1)
-            codes[np.ix_(is_dead & (is_zero[:, measuring].sum(axis=1) > 1), site)] = ZEROED
-        codes[:, self.out_of_service] = OUT_OF_SERVICE
-        values[codes != GOOD] = np.nan
+        codes = np.full(values.shape, GOOD)
+        if self._sites and (is_zero := values == self._zero).any():
+            for site, measuring, never_zero in self._sites:
+                is_dead = (is_zero | np.isnan(values))[:, measuring].all(axis=1) & is_zero[:, never_zero].any(axis=1)
+                codes[np.ix_(is_dead & (is_zero[:, measuring].sum(axis=1) > 1), site)] = ZEROED
+        self._judge_each(values, codes, self._ranges, self.out_of_service)
         return codes
+
+
+@kernel
+def _judge_each(values: Floats, codes: Ints, ranges: Floats, out_of_service: Flags) -> None:
+    for row in range(len(values)):
+        for column in range(len(ranges)):
+            value, code = values[row, column], codes[row, column]
+            if out_of_service[column]:
+                code = OUT_OF_SERVICE
+            elif code == GOOD and not ranges[column, 0] <= value <= ranges[column, 1]:
+                code = MISSING if np.isnan(value) else OUT_OF_RANGE
+            codes[row, column], values[row, column] = code, value if code == GOOD else np.nan
 
 
 def _possible_range(line: Line, item: Instrument) -> tuple[float, float]:

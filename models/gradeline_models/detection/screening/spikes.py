@@ -1,10 +1,11 @@
 """Takes out single spikes, and readings that repeat for longer than their own noise allows."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Ints, Records, inner_kernel, kernel, records
+from gradeline_models.arrays import Floats, Ints, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.screening.codes import FROZEN, GOOD, SPIKE
 
@@ -23,6 +24,7 @@ _FELT = 0.02  # of the nominal flow, or the wave that goes with it
 _QUANTUM_PACES = (0.85, 1.05)  # down and up, so that a quarter of the moves are smaller
 _MISSED_JUMPS = 4  # jumps of other instruments that a coarse reading must have missed; thrice if it never moved
 _LARGEST_LEARNED_GRAINS = 4.0  # a larger move is an event, not noise
+_DEVIATIONS_A_MOVE = math.sqrt(math.pi) / 2  # of normal noise, for the mean move between two readings
 
 
 class Frames(NamedTuple):
@@ -60,6 +62,7 @@ class Spikes:
         )
         self.waiting = _frames(1, len(instruments))
         self.newest = -np.inf
+        self._screen = direct(_screen)
         # Temperatures, densities and signals rest for hours, and so does a meter with nothing passing.
         floors = {"pressure": _HELD_BY_VAPOUR_PA, "flow": METER_CUT_OFF * layout.nominal}
         self._columns = records(
@@ -75,12 +78,13 @@ class Spikes:
     def clean(self, frames: Frames) -> Frames:
         """The frames that can be judged by now. One that is not later than the last is dropped."""
         judged = _frames(len(frames.times) + 1, len(self.stats))
-        count, self.newest = _screen(frames, self.stats, self._columns, self.waiting, self.newest, judged)
+        count, self.newest = self._screen(frames, self.stats, self._columns, self.waiting, self.newest, judged)
         return Frames(judged.times[:count], judged.known_at[:count], judged.values[:count], judged.codes[:count])
 
-    def noise(self) -> Floats:
-        """One standard deviation of each column's readings; NaN until it is known."""
-        return np.where(self.stats["seen"] < _KNOWN_AFTER_FRAMES, np.nan, self.stats["scatter"] * np.sqrt(np.pi) / 2)
+    def noise(self) -> list[float | None]:
+        """One standard deviation of each column's readings; None until it is known."""
+        learned = zip(self.stats["seen"].tolist(), self.stats["scatter"].tolist(), strict=True)
+        return [None if seen < _KNOWN_AFTER_FRAMES else move * _DEVIATIONS_A_MOVE for seen, move in learned]
 
 
 def _frames(count: int, columns: int) -> Frames:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Ints, Records, inner_kernel, kernel, records
+from gradeline_models.arrays import Floats, Ints, Records, direct, inner_kernel, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.screening.spikes import Frames
 
@@ -56,11 +56,12 @@ class Ticker:
         self.polls = records(count, latest=0, changed_at=0, period=0, on_time=0, overdue=0)
         self._quantity = np.full(count, -1)  # 0 for a gauge, 1 for a meter
         self._quantity[layout.gauges.column[layout.gauges.column >= 0]], self._quantity[layout.meters.column] = 0, 1
+        self._gather = direct(_gather)
 
     @property
     def due_at(self) -> float:
         """No frame before this time completes a tick. NaN before the first."""
-        return float(self.clock[0]["time"]) + TICK_S - _CLOCK_JITTER_S
+        return float(self.clock["time"][0]) + TICK_S - _CLOCK_JITTER_S
 
     def gather(self, frames: Frames) -> Iterator[Tick]:
         """The ticks that these frames complete; the rest wait for the next call."""
@@ -73,7 +74,7 @@ class Ticker:
             np.empty((most, 3, columns)),
             np.empty_like(frames.codes),
         )
-        count, used = _gather(frames, self.clock, self.polls, self._quantity, ticks)
+        count, used = self._gather(frames, self.clock, self.polls, self._quantity, ticks)
         self.pending = Frames._make(array[used:].copy() for array in frames)  # a view would keep all the frames
         sums = ticks.sums[:count]
         columns_by_tick = zip(sums[:, 0], sums[:, 1], sums[:, 2], ticks.codes[:count], strict=True)

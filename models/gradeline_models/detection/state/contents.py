@@ -1,10 +1,8 @@
 """What is in the pipe: the density, viscosity, line pack and cooling of the liquid in each cell and span."""
 
-from itertools import pairwise
-
 import numpy as np
 
-from gradeline_models.arrays import Floats, direct, kernel, records
+from gradeline_models.arrays import Floats, Records, direct, kernel, records
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.results import Batch
 from gradeline_models.detection.state.parcels import (
@@ -41,6 +39,7 @@ class Contents:
         self._layout, line = layout, layout.line
         self._carry = direct(carry)
         self._derive = direct(_derive)
+        self._batch_from = direct(_batch_from)
         self._fluids = sorted(line.fluids, key=lambda fluid: fluid.density_kg_m3)
         self._facts = _facts(layout, self._fluids)
         facts = self._facts.line[0]
@@ -84,13 +83,27 @@ class Contents:
         self._derive(self.parcels, self.count, self._facts, self.liquid, np.zeros(len(self.liquid.cells)))
 
     def batches(self) -> tuple[Batch, ...]:
-        density, x = self.liquid.cells["standard_density"], self._layout.edge_x
-        nearest = np.abs(density[:, None] - self._facts.fluids["density"]).argmin(axis=1)
-        cuts = [0, *(np.flatnonzero(np.diff(nearest)) + 1), len(nearest)]
-        return tuple(
-            Batch(self._fluids[nearest[a]].name, float(density[a:b].mean()), float(x[a]), float(x[b]))
-            for a, b in pairwise(cuts)
-        )
+        batches, first, x = [], 0, self._layout.edge_x
+        while first < len(x) - 1:
+            fluid, density, end = self._batch_from(self.liquid.cells, self._facts.fluids, first)
+            batches.append(Batch(self._fluids[fluid].name, density, x.item(first), x.item(end)))
+            first = end
+        return tuple(batches)
+
+
+@kernel
+def _batch_from(cells: Records, fluids: Records, first: int) -> tuple[int, float, int]:
+    """The fluid that a cell's density is nearest to, the mean density of its batch, and the cell after that."""
+    fluid, total = 0, 0.0
+    for cell in range(first, len(cells)):
+        density, nearest = cells[cell]["standard_density"], 0
+        for other in range(len(fluids)):
+            if abs(density - fluids[other]["density"]) < abs(density - fluids[nearest]["density"]):
+                nearest = other
+        if cell > first and nearest != fluid:
+            return fluid, total / (cell - first), cell
+        fluid, total = nearest, total + density
+    return fluid, total / (len(cells) - first), len(cells)
 
 
 def _facts(layout: Layout, by_density: list[Fluid]) -> Facts:

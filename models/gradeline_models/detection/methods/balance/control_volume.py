@@ -120,21 +120,40 @@ class ControlVolume:
 
     def windows(self) -> list[Window]:
         """The balance since each kept moment, shortest first."""
-        return sorted(map(Window._make, self._window_rows()), reverse=True)
+        rows = self.moments.windows[_LAST_FULL:]
+        return sorted(map(Window._make, rows[rows[:, 0] < self.now["time"]].tolist()), reverse=True)
 
     def shortest_window(self, at_least_s: float = 0.0) -> Window | None:
         """The shortest that lasts so long, or else the longest."""
-        rows, latest_start = self._window_rows(), float(self.now["time"]) - at_least_s
-        long_enough = [row for row in rows if row[0] <= latest_start]
-        return Window._make(max(long_enough) if long_enough else min(rows)) if rows else None
+        moment = _shortest_window(self.moments.windows, self.now["time"], at_least_s)
+        return None if moment == _NOW else Window._make(self.moments.windows[moment].tolist())
 
     def least_pack_doubt(self) -> float:
         """Of any window."""
-        return min(pack_doubt for _, _, _, pack_doubt in self._window_rows())
+        return _least_pack_doubt(self.moments.windows, self.now["time"])
 
-    def _window_rows(self) -> list[list[float]]:
-        rows = self.moments.windows[_LAST_FULL:]
-        return list(rows[rows[:, 0] < self.now["time"]].tolist())
+
+@kernel
+def _shortest_window(windows: Floats, now: float, at_least_s: float) -> int:
+    """The moment at which it starts, which is the present one if there is no window."""
+    shortest = longest = _NOW
+    for moment in range(_LAST_FULL, len(windows)):
+        start = windows[moment, 0]
+        if start < now:
+            if start <= now - at_least_s and (shortest == _NOW or start > windows[shortest, 0]):
+                shortest = moment
+            if longest == _NOW or start < windows[longest, 0]:
+                longest = moment
+    return longest if shortest == _NOW else shortest
+
+
+@kernel
+def _least_pack_doubt(windows: Floats, now: float) -> float:
+    least = np.inf
+    for moment in range(_LAST_FULL, len(windows)):
+        if windows[moment, 0] < now:
+            least = min(least, windows[moment, 3])
+    return least
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradeline_models.arrays import Floats, Records, records
+from gradeline_models.arrays import Floats, Ints, Records, records
 from gradeline_models.detection.layout import MOST_MODELLED_NODES, Layout
 from gradeline_models.detection.screening.ticks import TICK_S
 
@@ -86,7 +86,16 @@ def geometry_of(layout: Layout) -> Geometry:
 
 def lever(layout: Layout, x: Floats) -> Floats:
     """How a withdrawal at each x divides between the nodes: (len(x), nodes), by shares of friction."""
+    return lever_on(np.arange(layout.node_count), in_nodes(layout, x))
+
+
+def in_nodes(layout: Layout, x: Floats) -> Floats:
+    """Each x as the number of the node before it, plus the share of its span's friction that lies between them."""
     friction = np.append(0.0, np.cumsum(layout.cell_length * layout.cell_bore**_FRICTION_BORE_POWER))
-    nodes = np.arange(layout.node_count)
-    at = np.interp(x, layout.edge_x, np.interp(friction, friction[layout.node_edge], nodes))
-    return np.asarray(np.maximum(1 - np.abs(at[:, None] - nodes), 0))
+    edges_in_nodes = np.interp(friction, friction[layout.node_edge], np.arange(layout.node_count))
+    return np.asarray(np.interp(x, layout.edge_x, edges_in_nodes))
+
+
+def lever_on(nodes: Ints | list[int], places_in_nodes: Floats) -> Floats:
+    """The share of a withdrawal at each place that falls to each of these nodes."""
+    return np.asarray(np.maximum(1 - np.abs(places_in_nodes[:, None] - nodes), 0))

@@ -9,8 +9,9 @@ from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.transient.calibration import Calibration
 from gradeline_models.detection.methods.transient.noise import Noise
 from gradeline_models.detection.methods.transient.onsets import OnsetBank, Rival
-from gradeline_models.detection.methods.transient.plausibility import SMALLEST_LEAK, Plausibility, least_standing_out
+from gradeline_models.detection.methods.transient.plausibility import Plausibility
 from gradeline_models.detection.methods.transient.raw_evidence import Candidate, RawEvidence
+from gradeline_models.detection.methods.transient.sensitivity import SmallestLeak
 from gradeline_models.detection.methods.transient.thresholds import Thresholds
 from gradeline_models.detection.results import Sensitivity
 
@@ -22,10 +23,6 @@ _SHORTEST_RAMP_S = 240.0
 _TIE_S = 900.0
 _STILL_GROWING = 1.1
 _OWN_MOVE = (0.6, 1.6)  # of a gauge's supposed error, that its reading must have moved by
-_SENSITIVITY_WINDOWS_S = (60.0, 900.0)  # over longer times the line is seldom left alone
-_WEAK_PLACES, _NEAR_AN_END = 0.08, 0.05  # shares of the length that the stated sensitivity leaves out
-_RAW_EVIDENCE_SHARE = 0.35  # in a longer span the other instruments help as much as this share would
-_SENSITIVITY_MARGIN = 1.5  # noise must not have to help a leak over the threshold
 
 
 class Explanation(NamedTuple):
@@ -53,12 +50,7 @@ class HypothesisTest:
         self._can_happen = np.array(
             [r.column >= 0 or r.cause == "restriction" or (r.cause == "fluid" and has_meter) for r in bank.rivals]
         )
-        self._evenly = np.abs(bank.places - np.linspace(0, layout.length, 50)[:, None]).argmin(axis=1)
-        spans = np.diff(layout.node_x)[[0, -1]]
-        inner = np.abs(bank.places - layout.node_x[[1, -2], None]).argmin(axis=1)
-        self._beside_meters = list(
-            zip(inner, np.clip(_NEAR_AN_END * layout.length / spans, _RAW_EVIDENCE_SHARE, 1), strict=True)
-        )
+        self._smallest_leak = SmallestLeak(layout, bank, _THRESHOLD, MARGIN)
         self.plausibility = Plausibility(layout, calibration.motion, noise, bank, raw_evidence)
         self.watched_s = 0.0
         self.tied_rival, self.tied_s, self.tied_amount = -1, 0.0, 0.0
@@ -108,22 +100,8 @@ class HypothesisTest:
         return rival._replace(may_be_a_leak=tied and leak.score > _THRESHOLD - 1)
 
     def sensitivity(self) -> tuple[Sensitivity, ...]:
-        """The leak that would pass every test at nine places in ten, going by the windows that have just been seen."""
-        bank, layout, ages = self._bank, self._layout, self._bank.now - self._bank.born
-        weight = bank.weight[: len(bank.places)]
-        weak = np.sort(weight[self._evenly], axis=0)[int(_WEAK_PLACES * len(self._evenly))]
-        for place, share in self._beside_meters:
-            # Only the share that shows at the next node tells it from an error of the meter beside it.
-            weak = np.minimum(weak, share**2 * weight[place] * _THRESHOLD**2 / MARGIN / 2)
-        deviations = self._caution() * self._thresholds.widening / np.sqrt(weak + 1e-40)
-        rates = least_standing_out(deviations, _THRESHOLD, layout.nominal)
         least_m3 = max(self.plausibility.least_m3, self._noise.line["lately_misplaced_m3"])
-        rates = _SENSITIVITY_MARGIN * np.fmax(np.maximum(rates, SMALLEST_LEAK * layout.nominal), least_m3 / ages)
-        rates[bank.is_ramp | np.isnan(ages)] = np.inf
-        windows = (max(window, np.fmin.reduce(ages)) for window in _SENSITIVITY_WINDOWS_S)
-        slots = dict.fromkeys(int(np.where(ages <= window, rates, np.inf).argmin()) for window in windows)
-        heard_s = float(bank.heard_after.max())
-        return tuple(Sensitivity(float(rates[s]), float(ages[s]) + heard_s) for s in slots if rates[s] < layout.nominal)
+        return self._smallest_leak.now(self._caution(), self._thresholds.widening, float(least_m3))
 
     def _caution(self) -> float:
         return _LEARNING_FACTOR if self.is_learning else 1.0

@@ -157,7 +157,7 @@ class Leaks:
     def _follow(self, leak: FollowedLeak, pressure_change: float, is_steady: bool, is_seen: bool) -> None:
         now, seconds, rate = float(self._model.clock["time"]), float(self._model.clock["seconds"]), leak.rate
         direction = np.zeros(self._errors.size)
-        direction[self._errors.loss[leak.nodes]] = self._placer.lever_at(leak.place.x)[leak.nodes]
+        direction[self._errors.loss[leak.nodes]] = self._placer.lever_at(leak.nodes, leak.place.x)
         wander = _WANDER * np.sqrt(seconds / HOUR_S) + pressure_change
         self._calibration.loosen(direction, max(rate, leak.usual_rate) * wander)
         leak.volume += rate * seconds

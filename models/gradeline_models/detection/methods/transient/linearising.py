@@ -36,7 +36,7 @@ class Motion(NamedTuple):
     meters: Records
     spans: Records
     rows: Flags  # the residuals that count
-    move: Floats
+    move: Floats  # of the states before the offsets; the later ones keep their values
     show: Floats
 
 
@@ -69,7 +69,7 @@ def motion_of(geometry: Geometry, errors: ErrorModel) -> Motion:
             is_unmodelled=np.False_,
         ),
         np.zeros(len(geometry.nodes), dtype=bool),
-        np.eye(errors.size),
+        np.eye(errors.starts.offset, errors.size),
         show,
     )
 

@@ -47,8 +47,8 @@ class _Evidence(NamedTuple):
 
 
 class _Causes(NamedTuple):
-    jumps: Floats  # (state, cause)
-    at_once: Floats  # (node, cause): volume that shows in the first step
+    jumps: Records  # the entries of (state, cause)
+    at_once: Records  # those of (node, cause): volume that shows in the first step
     mix: Floats  # (hypothesis, cause): first a leak at each place, then the rivals
     prior: Floats
     places: int
@@ -90,8 +90,8 @@ class OnsetBank:
         mix[:places, : len(leak_states)] = errors.leak_jumps(self.places)[leak_states].T
         mix[places:, len(leak_states) :] = np.eye(len(self.rivals))
         prior = np.array([layout.nominal] * places + [_PLAUSIBLE[rival.cause] for rival in self.rivals]) ** -2.0
-        self._causes = _Causes(np.ascontiguousarray(basis), at_once, mix, prior, places, errors.starts.offset)
-        self.rival_jumps = self._causes.jumps[:, len(leak_states) :]
+        self._causes = _Causes(_entries(basis), _entries(at_once), mix, prior, places, errors.starts.offset)
+        self._first_rival = len(leak_states)
         count = _STEPS + _RAMPS
         self.onsets = records(
             count,
@@ -122,6 +122,13 @@ class OnsetBank:
         self.now, scratch = now, _scratch(self._scratch_shape)
         self._open_onsets(self.evidence, self._causes, now, seconds, before, scratch)
         self._step(self.evidence, self._causes, estimate, motion, scratch)
+
+    def rival_jump(self, rival: int) -> Floats:
+        """How one unit of a rival moves each state."""
+        entries = self._causes.jumps[self._causes.jumps["cause"] == self._first_rival + rival]
+        jump = np.zeros(len(self.evidence.unlearned))
+        jump[entries["row"]] = entries["value"]
+        return jump
 
     def misfit(self) -> Floats:
         """For each onset, how many times the usual scatter is left by even the best cause, as a standard deviation."""
@@ -156,6 +163,12 @@ class OnsetBank:
         squares = np.maximum(scores * np.sign(scores[place]), 0) ** 2
         possible = np.flatnonzero(squares >= squares.max() * _POSSIBLE_SHARE - _POSSIBLE_MARGIN)
         return Place(*self.places.take([max(possible[0] - 1, 0), place, possible[-1] + 1], mode="clip").tolist())
+
+
+def _entries(by_cause: Floats) -> Records:
+    """Those of a matrix that are not zero, which few are."""
+    rows, causes = by_cause.nonzero()
+    return records(len(rows), row=rows, cause=causes, value=by_cause[rows, causes])
 
 
 def _aligned_zeros(shape: tuple[int, int]) -> Singles:
@@ -218,7 +231,7 @@ def _open_onsets(
             onset["born"], onset["squares"], onset["freedom"] = now - seconds, 0, 0
             onset["misplaced_m3"], onset["least_m3"] = before
             for state in range(len(unlearned)):
-                for cause in range(causes.jumps.shape[1]):
+                for cause in range(causes.mix.shape[1]):
                     unlearned[state, cause * count + slot] = 0
             for hypothesis in range(len(causes.mix)):
                 evidence.match[hypothesis, slot] = evidence.weight[hypothesis, slot] = evidence.peak[
@@ -227,11 +240,10 @@ def _open_onsets(
     for slot in range(_STEPS, count):
         growth[slot] = 0.0 if np.isnan(onsets[slot]["born"]) else seconds / _RAMP_S
     scratch.fill(0)
-    for total, shapes, factor in ((unlearned, causes.jumps, 1.0), (scratch, causes.at_once, 1 / seconds)):
-        for row in range(len(shapes)):
-            for cause in range(shapes.shape[1]):
-                for slot in range(count if shapes[row, cause] else 0):
-                    total[row, cause * count + slot] += shapes[row, cause] * growth[slot] * factor
+    for total, entries, factor in ((unlearned, causes.jumps, 1.0), (scratch, causes.at_once, 1 / seconds)):
+        for entry in entries:
+            for slot in range(count):
+                total[entry["row"], entry["cause"] * count + slot] += entry["value"] * growth[slot] * factor
 
 
 @vector_kernel

@@ -8,7 +8,7 @@ import numpy as np
 from gradeline_models.arrays import Floats
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.claims import Place
-from gradeline_models.detection.methods.transient.geometry import lever
+from gradeline_models.detection.methods.transient.geometry import in_nodes, lever_on
 from gradeline_models.detection.methods.transient.linearising import Motion
 from gradeline_models.detection.methods.transient.model import TransientModel
 from gradeline_models.detection.methods.transient.wave_timing import WaveFit, fit_waves
@@ -33,16 +33,16 @@ class Placer:
         return np.linspace(0, self._layout.length, _POINTS)
 
     @cached_property
-    def _levers(self) -> Floats:
-        """The lever at every place. It is large, so it is made only once there is a leak to place."""
-        return lever(self._layout, self._x)
+    def _in_nodes(self) -> Floats:
+        return in_nodes(self._layout, self._x)
 
-    def lever_at(self, x: float) -> Floats:
-        return np.asarray(self._levers[round(x / self._x[1])])
+    def lever_at(self, nodes: list[int], x: float) -> Floats:
+        point = round(x / self._x[1])
+        return np.asarray(lever_on(nodes, self._in_nodes[point : point + 1])[0])
 
     def place(self, nodes: list[int], shares: Floats, covariance: Floats, near_x: float, wave: WaveFit | None) -> Place:
         """The leak's place, from the loss at each of these nodes and its covariance."""
-        levers, rate = self._levers[:, nodes], float(shares.sum())
+        levers, rate = lever_on(nodes, self._in_nodes), float(shares.sum())
         inside = levers.sum(axis=1) > 0.999
         x, levers = self._x[inside], levers[inside]
         flow = self._model.step.spans[self._layout.span_at(near_x)]["flow"]

@@ -1,8 +1,6 @@
 """Tells a leak that stands out of the noise from an error of the model: an error passes, and a leak goes on."""
 
-import numpy as np
-
-from gradeline_models.arrays import Floats
+from gradeline_models.arrays import inner_kernel
 from gradeline_models.detection.layout import Layout
 from gradeline_models.detection.methods.transient.linearising import Motion
 from gradeline_models.detection.methods.transient.noise import Noise
@@ -30,9 +28,10 @@ def _stands_out(rate: float, age_s: float, score: float, nominal: float) -> bool
     return rate <= 0 or score >= _SURE_SCORE or (rate >= _SMALL_LEAK * nominal and age_s < _LONG_WINDOW_S)
 
 
-def least_standing_out(deviations: Floats, threshold: float, nominal: float) -> Floats:
-    """The least recent loss that passes the threshold and stands out, for each standard deviation of its rate."""
-    return np.maximum(threshold * deviations, np.minimum(_SURE_SCORE * deviations, _SMALL_LEAK * nominal))
+@inner_kernel
+def least_standing_out(deviation: float, threshold: float, nominal: float) -> float:
+    """The least recent loss that passes the threshold and stands out, given the standard deviation of its rate."""
+    return max(threshold * deviation, min(_SURE_SCORE * deviation, _SMALL_LEAK * nominal))
 
 
 class Plausibility:

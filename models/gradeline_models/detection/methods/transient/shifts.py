@@ -66,7 +66,7 @@ class Shifts:
         index, gradual = bank.rivals.index(winner.rival), bool(bank.is_ramp[winner.slot])
         unlearned, amount, variance = bank.estimate(winner.slot, winner.hypothesis)
         self._calibration.admit(unlearned, amount, variance)
-        self._calibration.loosen(bank.rival_jumps[:, index], _FIRST_DOUBT * amount)
+        self._calibration.loosen(bank.rival_jump(index), _FIRST_DOUBT * amount)
         shift = next((shift for shift in self.open if shift.rival == index), None)
         if shift is None:
             # In a hard transient it is more likely the model that has erred, and friction also moves by itself.
@@ -89,7 +89,7 @@ class Shifts:
             # An instrument may drift on until it is worth telling of. Friction moves on with every pig and batch.
             is_followed = shift.is_told or (np.isfinite(shift.worth_telling) and rival.cause != "restriction")
             if idle_s < _SUSPECT_S:
-                self._calibration.loosen(self._bank.rival_jumps[:, shift.rival], _SUSPECT_DOUBT * shift.peak)
+                self._calibration.loosen(self._bank.rival_jump(shift.rival), _SUSPECT_DOUBT * shift.peak)
             elif idle_s > (_RECALIBRATED_S if is_followed else 5 * _SUSPECT_S):
                 self.open.remove(shift)
             size = moved if rival.cause == "restriction" else abs(moved)

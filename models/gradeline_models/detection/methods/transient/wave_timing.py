@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from gradeline_models.arrays import Floats
@@ -57,10 +58,10 @@ def fit_waves(
     for side, (node, reaching) in enumerate(zip((first, last), _reaching(layout, model, travels, s), strict=True)):
         lag_s = _METER_LAG_S - scan_s / 2 if node in (0, layout.span_count) else 0.0
         seen = reaching * sampled * np.exp(-s * min(lag_s, 0)) / (1 + s * max(lag_s, 0)) / (s * step * noise[side])
-        spectrum = np.fft.rfft(series[side], 2 * count)
+        from_each_start = sliding_window_view(np.pad(series[side], (0, count)), count)[starts]
         for index, opening in enumerate(_OPENINGS_S):
             shapes = np.fft.irfft(seen * (-np.expm1(-s * opening) / (s * opening)))[:, :count] * unfading
-            match[index] += np.fft.irfft(spectrum * np.fft.rfft(shapes, 2 * count).conj())[:, starts]
+            match[index] += shapes @ from_each_start.T
             weight[index] += np.cumsum(shapes**2, axis=1)[:, count - 1 - starts]
     gains = np.maximum(match, 0) ** 2 / (weight + 1e-9 * weight.max())
     misfit = max((np.square(series).sum() - gains.max()) / series.size, 1)
@@ -90,13 +91,14 @@ def _reaching(layout: Layout, model: TransientModel, travels: Floats, s: Spectru
     damping = (pipe.linear + 2 * pipe.quadratic * np.abs(pipe.entering))[cells] * courant / impedance / layout.step_s
     root = np.sqrt(1 + damping[:, None] / s)
     growth, surge = np.exp((travels[1] - travels[0]) / courant[:, None] * s * root), impedance[:, None] * root
-    even, odd = (growth + 1 / growth) / 2, (growth - 1 / growth) / 2
-    sides = []
+    decay = 1 / growth
+    even, odd = (growth + decay) / 2, (growth - decay) / 2
+    rise_by_flow, flow_by_pressure, sides = odd * surge, odd / surge, []
     for pieces in (range(_PIECES - 1, -1, -1), range(_PIECES)):
         pressures, flow = [np.zeros_like(s)], np.ones_like(s)
         for i in pieces:
             pressure = pressures[-1]
-            pressures.append(even[i] * pressure + odd[i] * surge[i] * flow)
-            flow = even[i] * flow + odd[i] / surge[i] * pressure
+            pressures.append(even[i] * pressure + rise_by_flow[i] * flow)
+            flow = even[i] * flow + flow_by_pressure[i] * pressure
         sides.append(np.array(pressures) / pressures[-1])
     return sides[0][::-1], sides[1]

@@ -6,6 +6,7 @@ all sites share, such as a backlog or an error of our own clock, drops out of it
 """
 
 import math
+from array import array
 from collections import deque
 from collections.abc import Sequence
 from statistics import median
@@ -50,30 +51,32 @@ class Round:
         measured = ([column for column in site if not line.instruments[column].is_signal] for site in sites_of(line))
         self._sites = [site for site in measured if site]
         self._allowed_s = _allowed_s(late_wait_s)
-        self._last = {column: (math.nan, math.nan) for site in self._sites for column in site}
-        self._highest: dict[int, float] = {}
-        self._lowest: dict[int, float] = {}
+        self._is_signal = bytes(item.is_signal for item in line.instruments)
+        # Arrays by column, since with many lines the objects of a dict are slow to reach.
+        self._last_time, self._last_value = self._filled(math.nan), self._filled(math.nan)
+        self._highest, self._lowest = self._filled(-math.inf), self._filled(math.inf)
 
     def hear(self, column: int, time: float, value: float, received_at: float, held: bool) -> None:
         """Takes a sample. Only news tells the time: not a first value, a bad one, a repeat or a restated one."""
-        if column not in self._last:
+        if self._is_signal[column]:
             return
-        (last_time, last_value), self._last[column] = self._last[column], (time, value)
+        last_time, last_value = self._last_time[column], self._last_value[column]
+        self._last_time[column], self._last_value[column] = time, value
         if math.isnan(value + last_value) or time == last_time or (held and value == last_value):
             return
         lead_s = time - received_at
-        if lead_s > self._highest.get(column, -math.inf):
+        if lead_s > self._highest[column]:
             self._highest[column] = lead_s
-        if lead_s < self._lowest.get(column, math.inf):
+        if lead_s < self._lowest[column]:
             self._lowest[column] = lead_s
 
     def close(self) -> tuple[float, dict[int, Comparison]] | None:
         """Gives the line's lead and each tag's comparison, and starts anew. None until half the sites are heard."""
-        heard = [columns for site in self._sites if (columns := [c for c in site if c in self._highest])]
+        highest = {column: lead_s for column, lead_s in enumerate(self._highest) if lead_s > -math.inf}
+        heard = [columns for site in self._sites if (columns := [column for column in site if column in highest])]
         if len(heard) < max(2, len(self._sites) / 2):
             return None
-        highest, lowest = self._highest, self._lowest
-        self._highest, self._lowest = {}, {}
+        lowest, self._highest, self._lowest = self._lowest, self._filled(-math.inf), self._filled(math.inf)
         line_highest, line_lowest = (
             _middle([_middle([leads[column] for column in site]) for site in heard]) for leads in (highest, lowest)
         )
@@ -85,6 +88,26 @@ class Round:
             ahead_s = min(offset_s, lead_s) - _SMALLEST_OFFSET_S  # no delay dates a sample after its arrival
             found[column] = Comparison(offset_s, lead_s, max(excess_s, ahead_s))
         return line_highest, found
+
+    def _filled(self, value: float) -> "array[float]":
+        return array("d", [value]) * len(self._is_signal)
+
+
+class _Kept:
+    """One tag's last comparisons, oldest first. As objects, those of 1,000 lines would take 40 MB."""
+
+    __slots__ = ("excesses_s", "offsets_s")
+
+    def __init__(self) -> None:
+        self.offsets_s, self.excesses_s = array("d"), array("d")
+
+    def add(self, comparison: Comparison) -> None:
+        self.offsets_s.append(comparison.offset_s)
+        self.excesses_s.append(comparison.excess_s)
+        del self.offsets_s[:-_KEPT_ROUNDS], self.excesses_s[:-_KEPT_ROUNDS]
+
+    def clear(self) -> None:
+        del self.offsets_s[:], self.excesses_s[:]
 
 
 class ClockOffsets:
@@ -98,7 +121,7 @@ class ClockOffsets:
         self.rounds = 0
         self._site_of = {column: site for site in sites_of(line) for column in site}
         self._line_leads: deque[float] = deque(maxlen=_STEADY_ROUNDS)
-        self._kept: list[deque[Comparison]] = [deque(maxlen=_KEPT_ROUNDS) for _ in line.tags]
+        self._kept = [_Kept() for _ in line.tags]
         self._heard_in = [0] * len(line.tags)
 
     @property
@@ -113,15 +136,18 @@ class ClockOffsets:
         if steady_lead_s is not None and abs(max(steady_lead_s, 0) - self.line_lead_s) > _STEADY_WITHIN_S:
             self.line_lead_s = round(max(steady_lead_s, 0), _DECIMALS)
         for column, comparison in comparisons.items():
-            self._kept[column].append(comparison)
+            self._kept[column].add(comparison)
             self._heard_in[column] = self.rounds
         for column, comparison in comparisons.items():
             if comparison.excess_s <= 0 and not self.offsets_s[column] and column not in self.unsteady:
                 continue
             if (offset_s := self._new_offset(column)) is not None:
                 self._move(column, offset_s)
-            errors_s = [abs(one.offset_s - self.offsets_s[column]) for one in self._kept[column]]
-            is_off = [one.excess_s > 0 and e > _STEP_S for one, e in zip(self._kept[column], errors_s, strict=True)]
+            kept, known_s = self._kept[column], self.offsets_s[column]
+            is_off = [
+                excess_s > 0 and abs(seen_s - known_s) > _STEP_S
+                for seen_s, excess_s in zip(kept.offsets_s, kept.excesses_s, strict=True)
+            ]
             if sum(is_off) == _KEPT_ROUNDS and steady_lead_s is not None:
                 self.unsteady.add(column)
             elif not any(is_off[-_STEADY_ROUNDS:]):
@@ -132,17 +158,16 @@ class ClockOffsets:
                 self.unsteady.discard(column)
 
     def _new_offset(self, column: int) -> float | None:
-        kept, known_s = list(self._kept[column]), self.offsets_s[column]
-        recent = kept[-_STEADY_ROUNDS:]
-        if (offset_s := _steady([one.offset_s for one in recent])) is None:
+        kept, known_s = self._kept[column], self.offsets_s[column]
+        if (offset_s := _steady(kept.offsets_s[-_STEADY_ROUNDS:])) is None:
             return None
-        excess_s = median(one.excess_s for one in recent)
+        excess_s = median(kept.excesses_s[-_STEADY_ROUNDS:])
         if known_s and excess_s < -_RELEASE_MARGIN_S and abs(offset_s) < self._allowed_s:
             return 0.0
         if excess_s > 0 and (not known_s or abs(offset_s - known_s) > _STEP_S):
             return round(offset_s, _DECIMALS)
-        errors_s = [one.offset_s - known_s for one in kept]
-        has_drifted = len(kept) == _KEPT_ROUNDS and (min(errors_s) > _DRIFT_S or max(errors_s) < -_DRIFT_S)
+        errors_s = [seen_s - known_s for seen_s in kept.offsets_s]
+        has_drifted = len(errors_s) == _KEPT_ROUNDS and (min(errors_s) > _DRIFT_S or max(errors_s) < -_DRIFT_S)
         return round(offset_s, _DECIMALS) if known_s and has_drifted else None
 
     def _move(self, column: int, offset_s: float) -> None:
@@ -150,8 +175,8 @@ class ClockOffsets:
         known_s = self.offsets_s[column]
         for other in self._site_of[column]:
             kept = self._kept[other]
-            if kept and self.rounds - self._heard_in[other] <= _MOST_MISSED_ROUNDS:
-                seen_s = kept[-1].offset_s
+            if kept.offsets_s and self.rounds - self._heard_in[other] <= _MOST_MISSED_ROUNDS:
+                seen_s = kept.offsets_s[-1]
                 if other == column or abs(seen_s - offset_s) <= min(_STEADY_WITHIN_S, abs(seen_s - known_s)):
                     self.offsets_s[other] = offset_s
             elif self.offsets_s[other] == known_s:

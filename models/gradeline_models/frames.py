@@ -1,6 +1,7 @@
 """Aligns samples in event time into the frames that a monitor takes."""
 
 import math
+from array import array
 from bisect import bisect_right
 from itertools import chain
 from operator import itemgetter
@@ -51,7 +52,7 @@ class Aligner:
         self._make_frames = direct(_make_frames)
         self._scan_s = float(line.scan_s or 0)
         self._framed = float(released)
-        self._waiting: list[tuple[float, int, float]] = []
+        self._waiting = array("d")  # each sample's time, column and value
         self._tags = _Tags(
             value=np.full(columns, math.nan),
             time=np.full(columns, -math.inf),
@@ -65,7 +66,7 @@ class Aligner:
     def add(self, column: int, time: float, value: float) -> bool:
         """Takes a sample in SI units, NaN if it is bad. False if it came too late for its frame."""
         if time > self.released:
-            self._waiting.append((time, column, value))
+            self._waiting.fromlist([time, column, value])
             return True
         tags = self._tags
         if (tags.held[column] or tags.is_signal[column]) and time > tags.time[column]:  # a change that still stands
@@ -77,14 +78,14 @@ class Aligner:
 
     def release(self, until: float) -> tuple[Floats, Floats]:
         """Gives the times and values of the frames up to this time."""
-        waiting = self._waiting
-        waiting.sort()  # they come nearly in order, so this costs less than a heap
+        fields = iter(self._waiting)
+        waiting = sorted(zip(fields, fields, fields, strict=True))  # numpy's sort would hand other threads the GIL
         count = bisect_right(waiting, until, key=itemgetter(0))
-        due, self._waiting = waiting[:count], waiting[count:]
-        self.released = max(self.released, until)
-        if not due:
+        ordered = array("d", list(chain.from_iterable(waiting)))
+        self._waiting, self.released = ordered[3 * count :], max(self.released, until)
+        if not count:
             return np.empty(0), np.empty((0, len(self.held)))
-        return self._frames(np.fromiter(chain.from_iterable(due), np.float64, 3 * len(due)).reshape(-1, 3))
+        return self._frames(np.frombuffer(ordered, count=3 * count).reshape(-1, 3))
 
     def align(self, samples: Floats) -> tuple[Floats, Floats]:
         """Adds one or more rows of time, column and value, in time order, and releases the frames up to the last."""

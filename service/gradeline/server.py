@@ -5,7 +5,6 @@ import gc
 import logging
 import signal
 import socket
-import sys
 from contextlib import AsyncExitStack
 
 import uvicorn
@@ -17,6 +16,7 @@ from gradeline_models.errors import InputError
 
 log = logging.getLogger(__name__)
 _FREEZE_S = 2.0
+_OBJECTS_A_COLLECTION = 100_000  # more than a scrape or a backlog makes for a moment
 
 
 async def serve(runtime: Runtime, prints: bool = True) -> None:
@@ -53,9 +53,8 @@ async def serve(runtime: Runtime, prints: bool = True) -> None:
             from gradeline.opcua_server.server import serving  # asyncua is slow to import
 
             addresses["serving OPC UA"] = await stack.enter_async_context(serving(runtime, opcua))
-        sys.setswitchinterval(0.001)  # a request changes threads several times, and would wait for detection at each
         gc.freeze()  # a full collection stops every thread; most objects are libraries and lines, which never go
-        gc.set_threshold(20_000)
+        gc.set_threshold(_OBJECTS_A_COLLECTION)
         for doing, address in addresses.items():
             log.info("%s on %s", doing, address)
             if prints:

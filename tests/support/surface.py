@@ -25,7 +25,8 @@ def surface_of(worker):
     surface = (
         _commands() | _api(worker.api.get("/openapi.json").json()) | _keys("line", Line) | _keys("service", Settings)
     )
-    surface |= {f"metric {family.name}": list(family._labelnames) for family in RuntimeCollector(runtime).collect()}
+    families = RuntimeCollector(runtime).collect()
+    surface |= {f"metric gradeline_{family.name.removesuffix('_total')}": family.labels for family in families}
     return surface | {"parts": list(runtime.loops)}
 
 

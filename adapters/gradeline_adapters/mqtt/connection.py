@@ -14,6 +14,7 @@ from paho.mqtt.properties import Properties
 
 from gradeline_adapters.mqtt.access import set_up_access
 from gradeline_adapters.mqtt.buffered import BufferedClient, Published
+from gradeline_adapters.mqtt.pacing import ReadPacing
 from gradeline_adapters.mqtt.reader import Message, MessageReader, RejectedError
 from gradeline_adapters.mqtt.settings import BrokerSettings
 from gradeline_adapters.samples import Sample, Sink, SourceHealth
@@ -21,10 +22,7 @@ from gradeline_adapters.samples import Sample, Sink, SourceHealth
 _KEEP_ALIVE_S = 15
 _SESSION_KEPT_S = 7 * 86400
 _MOST_UNACKNOWLEDGED = 10_000
-_GATHER_S = 0.005  # lets messages gather, so that many share one read and one commit
-_LONGEST_GATHER_S = 0.05  # each read and commit costs as much as dozens of messages
-_GATHER_S_A_MESSAGE = 0.0001  # of the broker's window, so that waiting never fills it at under 5,000 a second
-_FLOOD_BYTES_A_S = 1.6e6  # of gathering; with this much in one read, they need none
+_ANSWER_WITHIN_S = 0.005  # of the storing of a message
 _TICK_S = 0.2
 _USUAL_WINDOW = 20  # how many unacknowledged messages Mosquitto sends to a 3.1.1 client
 _LONGEST_CATCH_UP_S = 5.0
@@ -72,7 +70,7 @@ class Connection:
         # Ids mean nothing on another connection, so those that are stored too late go with this object.
         self._stored: deque[list[int]] = deque()
         self._unacknowledged = 0
-        self._gather_s = _GATHER_S  # longer once the broker has shown that it sends far ahead of our answers
+        self._pacing = ReadPacing()
         self._rejects_in_a_row, self._last_reject = 0, ""
 
     def run(self, stop: threading.Event, report: Callable[[str], None]) -> None:
@@ -84,7 +82,7 @@ class Connection:
                 selector.register(client.buffer, selectors.EVENT_READ)
                 while not stop.is_set():
                     self._acknowledge()
-                    if selector.select(_GATHER_S if self._unacknowledged else _TICK_S):
+                    if selector.select(_ANSWER_WITHIN_S if self._unacknowledged else _TICK_S):
                         self._receive()
                     elif self._subscribed_at and not self._unacknowledged:
                         self._catching_up = False
@@ -115,8 +113,7 @@ class Connection:
             client.connect(*settings.address, _KEEP_ALIVE_S)
 
     def _receive(self) -> None:
-        is_flood = self._client.fill() > _FLOOD_BYTES_A_S * self._gather_s
-        samples, ids = [], []
+        size, samples, ids = self._client.fill(), [], []
         for message in self._client.buffer.packets(has_properties=self._is_v5):
             if message:
                 samples += self._read(message, time.time())
@@ -127,9 +124,7 @@ class Connection:
         if samples or ids:
             self._unacknowledged += len(ids)
             self._sink(samples, partial(self._stored.append, ids) if ids else None)
-            self._gather_s = min(max(self._gather_s, _GATHER_S_A_MESSAGE * self._unacknowledged), _LONGEST_GATHER_S)
-            if not is_flood:
-                time.sleep(self._gather_s)
+            time.sleep(self._pacing.wait_s(size, self._unacknowledged, time.monotonic()))
 
     def _acknowledge(self) -> None:
         while self._stored:

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from gradeline.api.access import Anybody, Viewer, viewers
 from gradeline.api.common import ThisWorker
+from gradeline.api.exposition import exposition
 from gradeline.api.metrics import RuntimeCollector
 from gradeline.users import Holder
 
@@ -39,10 +40,10 @@ async def readiness(runtime: ThisWorker, response: Response) -> dict[str, bool]:
 @router.get("/metrics", dependencies=[viewers], response_class=Response)
 def metrics(runtime: ThisWorker) -> Response:
     """Gives this worker's metrics, for Prometheus."""
-    registry = CollectorRegistry()
-    registry.register(RuntimeCollector(runtime))
-    ProcessCollector(registry=registry)
-    return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+    of_the_process = CollectorRegistry()
+    ProcessCollector(registry=of_the_process)
+    text = exposition(RuntimeCollector(runtime).collect()) + generate_latest(of_the_process)
+    return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 
 @router.get("/api/v1/me")

@@ -53,7 +53,8 @@ class AlertmanagerDelivery:
     def deliver(self) -> None:
         now, change = time.time(), self._database.counter("alarms")
         if change != self._change or now >= self._due_at:
-            self.send(alarm_queries.active_or_changed(self._database, now - RECENT_S))
+            documents = alarm_queries.active_or_changed(self._database, now - RECENT_S)
+            self.send([Alarm.model_validate_json(document) for document in documents])
             self._change = change
 
     def send(self, known: Iterable[Alarm]) -> None:

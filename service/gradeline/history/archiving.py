@@ -10,7 +10,7 @@ from gradeline.store.database import Database
 from gradeline.store.journal import WIDTH
 
 _ROUND_S = 300.0
-_MOST_IN_MEMORY = 2_000_000  # samples, or 100 MB; with more, a round begins early
+_MOST_IN_MEMORY = 1_000_000  # samples, or 50 MB; with more, a round begins early
 _PACKING_S = 0.2  # of each turn, since packing a whole round at once would delay alarms
 _OTHERS_PACK_WITHIN_S = 90.0  # they need a turn for each of their shards
 

@@ -15,6 +15,7 @@ from gradeline_models.detection.results import (
     LineState,
     MethodName,
     MethodState,
+    MethodStatus,
     Sensitivity,
     Status,
 )
@@ -142,69 +143,82 @@ class GradientView(BaseModel):
     gauges: list[GaugeView]
 
 
-def line_summary(
-    line: Line, closed: ClosedRates, status: Status | None = None, heard_at: float | None = None, is_blind: bool = True
-) -> LineSummary:
-    """Gives a line's summary from its monitor's status.
+class LineSnapshot(NamedTuple):
+    """What is known of a line at one moment. By default, that of a line which nobody watches.
 
     A blind line shows no figures, since its last ones would pass for the present. Closed losses stay.
     """
-    live = None if is_blind else status
+
+    line: Line
+    closed: ClosedRates
+    status: Status | None = None
+    heard_at: float | None = None
+    is_blind: bool = True
+    out_of_service: Collection[int] = ()
+
+    @property
+    def live(self) -> Status | None:
+        return None if self.is_blind else self.status
+
+    def instrument_states(self) -> list[InstrumentState]:
+        live = self.live
+        return [
+            "out_of_service" if column in self.out_of_service else live.instruments[column].state if live else "missing"
+            for column in range(len(self.line.tags))
+        ]
+
+    def methods(self) -> list[MethodStatus]:
+        return [
+            method if self.live or method.state == "failed" else MethodStatus(method.name, "waiting", _WHILE_BLIND)
+            for method in (self.status.methods if self.status else ())
+        ]
+
+
+def line_summary(snapshot: LineSnapshot) -> LineSummary:
+    """Gives how a line stands."""
+    status, live = snapshot.status, snapshot.live
     return LineSummary(
-        name=line.name,
-        scan_s=line.scan_s,
+        name=snapshot.line.name,
+        scan_s=snapshot.line.scan_s,
         state=live.state if live else "blind",
         time=_moment(status.time if status else None),
-        heard_at=_moment(heard_at),
+        heard_at=_moment(snapshot.heard_at),
         flow_m3h=_hourly(live.flow_m3s if live else None),
         imbalance_m3h=_hourly(live.imbalance_m3s if live else None),
         sensitivity=_sensitivity(live.sensitivity if live else ()),
-        closed_loss_m3h=closed.closed_m3h,
-        accepted_loss_m3h=closed.accepted_m3h,
+        closed_loss_m3h=snapshot.closed.closed_m3h,
+        accepted_loss_m3h=snapshot.closed.accepted_m3h,
     )
 
 
-def line_detail(
-    line: Line,
-    closed: ClosedRates,
-    status: Status | None = None,
-    heard_at: float | None = None,
-    is_blind: bool = True,
-    out_of_service: Collection[int] = (),
-) -> LineDetail:
+def line_detail(snapshot: LineSnapshot) -> LineDetail:
     """Gives the same with the line's instruments, methods and contents."""
-    live = None if is_blind else status
-    instruments = []
-    for column, item in enumerate(line.instruments):
-        state, value = (live.instruments[column].state, live.instruments[column].value) if live else ("missing", None)
-        instruments.append(
+    line, status, live = snapshot.line, snapshot.status, snapshot.live
+    values = [each.value for each in live.instruments] if live else [None] * len(line.tags)
+    return LineDetail(
+        **dict(line_summary(snapshot)),
+        from_km=line.km_at(0.0),
+        to_km=line.km_at(line.length_m),
+        nominal_flow_m3h=line.nominal_flow_m3h,
+        instruments=[
             InstrumentView(
                 tag=item.tag,
                 kind=item.kind,
                 km=item.km,
                 unit=item.shown.unit,
-                state="out_of_service" if column in out_of_service else state,
+                state=state,
                 value=None if value is None else item.shown.from_si(value),
                 side=item.side,
             )
-        )
-    return LineDetail(
-        **dict(line_summary(line, closed, status, heard_at, is_blind)),
-        from_km=line.km_at(0.0),
-        to_km=line.km_at(line.length_m),
-        nominal_flow_m3h=line.nominal_flow_m3h,
-        instruments=instruments,
+            for item, state, value in zip(line.instruments, snapshot.instrument_states(), values, strict=True)
+        ],
         batches=[
             BatchView(fluid=batch.fluid, from_km=line.km_at(batch.from_m), to_km=line.km_at(batch.to_m))
             for batch in (status.batches if status else ())
         ],
         methods=[
-            MethodView(
-                name=method.name, state=method.state, says=method.says, sensitivity=_sensitivity(method.sensitivity)
-            )
-            if live or method.state == "failed"
-            else MethodView(name=method.name, state="waiting", says=_WHILE_BLIND, sensitivity=[])
-            for method in (status.methods if status else ())
+            MethodView(name=each.name, state=each.state, says=each.says, sensitivity=_sensitivity(each.sensitivity))
+            for each in snapshot.methods()
         ],
         pigs_km=[round(line.km_at(x), 3) for x in (status.pigs_m if status else ())],
     )

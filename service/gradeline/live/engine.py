@@ -15,6 +15,8 @@ from gradeline.store.database import UNAVAILABLE, Database
 
 _ORDERS_S = 1.0
 _WATCH_TIME_S = 60.0
+_READ_EVERY_S = 0.15  # also within a long cycle, since a sample's wait for late ones begins when it is read
+_REFINEMENTS_A_S = 4.0  # of all open losses together; each takes as long to store as several lines take to step
 
 
 class Engine:
@@ -27,7 +29,7 @@ class Engine:
         self, database: Database, watches: Watches, ownership: LineOwnership, committer: Committer, known: KnownAlarms
     ) -> None:
         self.progress = committer.progress
-        self.outcomes = watches.outcomes
+        self.outcomes = watches.outcomes.counts
         self._database, self._watches, self._ownership = database, watches, ownership
         self._committer, self._known = committer, known
         self._reader = JournalReader(database, watches, self.progress)
@@ -42,7 +44,7 @@ class Engine:
         with self.progress.attempt():
             # Lines are stepped at the time the journal was read, so a slow cycle never makes a waiting sample late.
             now = time.time()
-            self._read_journal()
+            self._read_journal(now)
             self._ownership.update(self.history, now)
             opened = self._ownership.confirmed(self._ownership.opened)
             if opened or abs(now - self._orders_at) > _ORDERS_S:
@@ -61,8 +63,8 @@ class Engine:
         for watch in self._ownership.confirmed():
             self._ownership.hand_over(watch, time.time())
 
-    def _read_journal(self) -> None:
-        while (outcome := self._reader.read()) != "read":
+    def _read_journal(self, now: float) -> None:
+        while (outcome := self._reader.read(now)) != "read":
             if outcome == "gone back":
                 self._ownership.note_earlier_copy()
             else:
@@ -82,11 +84,16 @@ class Engine:
                     if order.line == name:
                         watch.apply_order(order)
                 watch.leave_out(out_of_service.get(name, ()))
+                watch.refine_every_s = len(losses) / _REFINEMENTS_A_S
                 watch.note_stored_losses(losses.get(name, ()), time.time())
 
     def _step_and_commit(self, now: float) -> None:
         failures: list[Exception] = []
         for watch in self._watches.due(now):
+            if not failures and time.time() - now > _READ_EVERY_S:
+                self._read_journal(now := time.time())
+            if self._watches.by_name.get(watch.line.name) is not watch:  # that reading has had it dropped
+                continue
             with self._watches.lock:  # or the fallback, waiting for it, would take a long step for a stall
                 self._watches.step(watch, now)
                 self.progress.renew()
@@ -97,6 +104,6 @@ class Engine:
                     self._watches.rest(watch, now)
             except Exception as error:  # one line's trouble must not stop the rest
                 failures.append(error)
-        self._watches.submit_derived()
+        self._watches.submit_derived(now)
         if failures:
             raise failures[0]

@@ -60,13 +60,13 @@ class Fallback:
                 return
             self._begin(now)
             for batch in self._intake.take_unread():
-                self._watches.take_unstored(batch.tags, batch.rows)
+                self._watches.take_unstored(batch.tags, batch.rows, now)
             self._resend_waiting()
             periods = self._periods.running()
             for name, watch in self._watches.by_name.items():
                 self._watches.step(watch, now)
                 self._announce(watch, periods.get(name))
-            self._watches.submit_derived()
+            self._watches.submit_derived(now)
             self._escalate()
         if cannot_store:
             self._intake.hold()

@@ -42,6 +42,7 @@ class Framer:
         measurements = [column for column in range(len(line.tags)) if column not in self._signals]
         self._clock = LineClock(measurements, line.scan_s, timing.late_wait_s, now)
         self._unconfirmed = set(range(len(line.tags)))
+        self._waited_until = -math.inf  # for late samples
         self._dead = (-math.inf, 0.0)  # until when nothing was usable, as long as `heard_at` stays the same
 
     @property
@@ -60,10 +61,9 @@ class Framer:
             return None
         return max(released, dead_until) if heard_at == self._clock.heard_at else released
 
-    @property
-    def release_due(self) -> float:
-        """When the next frames will have waited long enough, unless more samples arrive."""
-        return self._clock.advance_due
+    def release_due(self, needed_at: float) -> float:
+        """When frames up to this time will have waited long enough, going by the samples so far."""
+        return self._clock.due(needed_at)
 
     def add(self, column: int, sample: Sequence[float]) -> bool:
         """Takes one row of the journal. False if the sample came too late to be used."""
@@ -87,15 +87,24 @@ class Framer:
 
     def skip(self, until: float) -> None:
         """Takes the samples up to then only for each tag's last value and its pace."""
+        self._waited_until = max(self._waited_until, until)
         self._clock.learn_scan(self._aligner.release(until)[0])
 
-    def release(self, now: float) -> tuple[Floats, Floats] | None:
-        """Gives the frames that have waited long enough for late samples."""
+    def advance(self, now: float) -> None:
+        """Starts the wait for the late samples of a time that the line has just reached, and ends earlier waits."""
+        self._waited_until = self._clock.advance(self._waited_until, now)
+
+    def release(self, now: float, needed_at: float) -> tuple[Floats, Floats] | None:
+        """Gives the frames that have waited long enough for late samples.
+
+        While more are on their way, those before `needed_at` are kept back, since several cost little more than one.
+        """
         # After a crash nothing marks the lost link, so a held value from before stands only until it is overdue.
         while self._unconfirmed and now - self.since > 2 * self.silent_after_s:
             self._held[self._unconfirmed.pop()] = False
-        until = self._clock.advance(self._aligner.released, now)
-        if until <= self._aligner.released:
+        self.advance(now)
+        until = self._waited_until
+        if until <= self._aligner.released or (until < needed_at and self._clock.is_waiting):
             return None
         times, values = self._aligner.release(until)
         self._clock.learn_scan(times)

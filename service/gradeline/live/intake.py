@@ -14,11 +14,11 @@ from gradeline.store import journal
 from gradeline.store.database import Database
 from gradeline.store.shards import Shards
 from gradeline_adapters.samples import Sample
+from gradeline_models.arrays import Floats
 
 _MOST_WAITING = 1_000_000
 _MOST_UNREAD_BATCHES = 100_000  # in case nothing reads the journal
 _SAMPLES_A_COMMIT = 20_000
-_Row = tuple[float, float, float, float, int]
 
 
 @dataclass(slots=True)
@@ -26,7 +26,7 @@ class SampleBatch:
     """The samples that a source handed over at once."""
 
     tags: list[str]
-    rows: list[_Row]
+    rows: Floats  # as the journal stores them
     answer: Callable[[], object] | None  # until its source has been told
     position: float = math.inf  # in the journal
     is_held: bool = False
@@ -39,7 +39,7 @@ class Intake:
         self.tags: frozenset[str] = frozenset()
         self.shards = Shards()
         self.clock_tolerance_s = 0.0
-        self.misdated: deque[tuple[str, _Row]] = deque(maxlen=_SAMPLES_A_COMMIT)  # refused, but they tell of a clock
+        self.misdated: deque[tuple[str, list[float]]] = deque(maxlen=_SAMPLES_A_COMMIT)  # they tell of a clock
         self.refused: Counter[str] = Counter()
         self.backlog = 0
         self.progress = Progress()
@@ -52,7 +52,7 @@ class Intake:
 
     def submit(self, samples: list[Sample], stored: Callable[[], object] | None) -> None:
         batch = self._batch_of(samples, stored)
-        if not (batch.rows or stored):
+        if not (batch.tags or stored):
             return
         with self._lock:
             # A source that waits for its answer holds back by itself, and gets more room than one that does not.
@@ -77,12 +77,12 @@ class Intake:
         with self.progress.attempt():
             while True:
                 is_last = self._gather()
-                rows = [row for batch in self._writing for row in batch.rows]
+                rows = [batch.rows for batch in self._writing]
                 tags = [tag for batch in self._writing for tag in batch.tags]
-                position = journal.append(self._database, self.shards, tags, np.array(rows)) if rows else 0
+                position = journal.append(self._database, self.shards, tags, np.concatenate(rows)) if tags else 0
                 self.progress.renew()
                 with self._lock:
-                    written, self._writing, self.backlog = self._writing, [], self.backlog - len(rows)
+                    written, self._writing, self.backlog = self._writing, [], self.backlog - len(tags)
                 for batch in written:
                     batch.position = position
                     self._answer(batch)
@@ -123,19 +123,15 @@ class Intake:
             self._answer(batch)
 
     def _batch_of(self, samples: list[Sample], answer: Callable[[], object] | None) -> SampleBatch:
-        now, batch = time.time(), SampleBatch([], [], answer)
+        now, taken = time.time(), []
         for sample in samples:
-            tag, moment, value, quality, held, historical = sample
-            flags = journal.HELD * held + journal.HISTORICAL * historical
-            row = moment, math.nan if value is None else value, math.nan if quality is None else quality, now, flags
             if refusal := self.refusal(sample, now):
                 self.refused[refusal] += 1
-                if refusal == "wrong_clock" and now < moment < math.inf and not historical:
-                    self.misdated.append((tag, row))
+                if refusal == "wrong_clock" and now < sample.time < math.inf and not sample.historical:
+                    self.misdated.append((sample.tag, journal.rows_of([sample], now)[0].tolist()))
             else:
-                batch.tags.append(tag)
-                batch.rows.append(row)
-        return batch
+                taken.append(sample)
+        return SampleBatch([sample.tag for sample in taken], journal.rows_of(taken, now), answer)
 
     def _gather(self) -> bool:
         """Takes the batches of the next commit. True if none is left."""

@@ -21,7 +21,7 @@ class JournalReader:
         self._database, self._watches, self._progress = database, watches, progress
         self._checked_at = 0.0
 
-    def read(self) -> Literal["read", "gone back", "gone ahead"]:
+    def read(self, now: float) -> Literal["read", "gone back", "gone ahead"]:
         """Takes all new entries. If the journal has gone back or ahead instead, the history begins anew."""
         while True:
             history = self.history
@@ -41,8 +41,7 @@ class JournalReader:
                 history.take(entry)
                 is_repeat = partial(history.is_repeat, position=entry.position)
                 with self._watches.lock:
-                    for part in entry.parts:
-                        self._watches.take(part.tags, part.samples.tolist(), is_repeat)
+                    self._watches.take(*entry.joined(), is_repeat, now)
                     self._progress.renew()
             self._watches.intake.forget_read(history.position)
             if len(entries) < _ENTRIES_A_READ:

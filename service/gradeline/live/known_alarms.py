@@ -19,6 +19,7 @@ class KnownAlarms:
         self.waiting: Sequence[Any] = ()  # rows of the outbox
         self._database = database
         self._change, self._read_at = -1, 0.0
+        self._parsed: dict[str, Alarm] = {}  # by document, since few change from one reading to the next
 
     def refresh(self) -> None:
         """Reads them again, if any alarm has changed.
@@ -27,7 +28,11 @@ class KnownAlarms:
         """
         now, change, by_id = time.time(), self._database.counter("alarms"), self.by_id
         if is_due := change != self._change or abs(now - self._read_at) > RECENT_S:
-            by_id = {alarm.id: alarm for alarm in alarm_queries.active_or_changed(self._database, now - RECENT_S)}
+            self._parsed = {
+                document: self._parsed.get(document) or Alarm.model_validate_json(document)
+                for document in alarm_queries.active_or_changed(self._database, now - RECENT_S)
+            }
+            by_id = {alarm.id: alarm for alarm in self._parsed.values()}
         if is_due or self.waiting:
             self.waiting = outbox.undelivered(self._database)
         if is_due:

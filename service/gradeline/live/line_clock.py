@@ -1,6 +1,7 @@
 """Decides how far a line's event time has come."""
 
 import math
+from array import array
 from collections import deque
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -23,14 +24,19 @@ class LineClock:
         self.scan_s = scan_s or 0.0
         self._frames: deque[float] | None = None if scan_s else deque(maxlen=4)
         self._late_wait_s = late_wait_s
-        self._newest, self._newest_at = dict.fromkeys(columns, -math.inf), dict.fromkeys(columns, 0.0)
+        self._measurements, size = len(columns), max(columns, default=0) + 1
+        self._newest, self._newest_at = array("d", [-math.inf]) * size, array("d", [0.0]) * size
         self._reached = -math.inf
         self._arrivals: deque[tuple[float, float]] = deque()
 
     @property
-    def advance_due(self) -> float:
-        """When the next wait for late samples ends."""
-        return self._arrivals[0][0] + self._late_wait_s if self._arrivals else math.inf
+    def is_waiting(self) -> bool:
+        """Whether late samples are being waited for."""
+        return bool(self._arrivals)
+
+    def due(self, time: float) -> float:
+        """When the wait for the late samples of this time ends. Infinite until the line has reached it."""
+        return next((at + self._late_wait_s for at, reached in self._arrivals if not reached < time), math.inf)
 
     def hear(self, column: int, time: float, received_at: float, in_time: bool) -> None:
         if in_time and received_at > self.heard_at:
@@ -50,10 +56,10 @@ class LineClock:
 
     def advance(self, released: float, now: float) -> float:
         """Gives the event time up to which late samples have been waited for."""
-        ahead = [time for time in self._newest.values() if time > released]
+        ahead = [time for time in self._newest if time > released]
         if not ahead:
             self.waiting_since = now
-        elif 2 * len(ahead) >= len(self._newest) or (
+        elif 2 * len(ahead) >= self._measurements or (
             now - self.waiting_since > _MINORITY_WAIT_S and len(ahead) >= self._awaited(released, now)
         ):
             self.waiting_since, reached = now, sorted(ahead)[(len(ahead) - 1) // 2]
@@ -69,5 +75,5 @@ class LineClock:
         live_since = now - max(_MINORITY_WAIT_S, _LIVE_FOR_SCANS * self.scan_s)
         return sum(
             0 <= released - time < _LONGEST_HOLD_S and heard_at > live_since
-            for time, heard_at in zip(self._newest.values(), self._newest_at.values(), strict=True)
+            for time, heard_at in zip(self._newest, self._newest_at, strict=True)
         )

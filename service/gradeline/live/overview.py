@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from gradeline.lines.views import ClosedRates, LineDetail, LineSummary, line_detail, line_summary
+from gradeline.lines.views import ClosedRates, LineDetail, LineSnapshot, LineSummary, line_detail, line_summary
 from gradeline.live.known_periods import KnownPeriods
 from gradeline.live.watch import Watch
 from gradeline.store import lines, orders
@@ -69,9 +69,10 @@ class LineOverview:
 
     def _as_watched(self, name: str) -> LineDetail:
         if watch := self.own().get(name):
-            return watch.detail()
-        row = name in self._elsewhere and lines.view(self._database, name)
-        return LineDetail.model_validate_json(row.detail) if row else line_detail(self.lines[name], self._closed[name])
+            return line_detail(watch.snapshot)
+        if row := name in self._elsewhere and lines.view(self._database, name):
+            return LineDetail.model_validate_json(row.detail)
+        return line_detail(LineSnapshot(self.lines[name], self._closed[name]))
 
     def gradient(self, name: str) -> GradientLine | None:
         if watch := self.own().get(name):
@@ -111,7 +112,7 @@ class LineOverview:
         summaries = {name: watch.summary for name, watch in watches.items()}
         rows = [
             {"line": name, "written_at": now, "summary": watch.summary_json}
-            | {"detail": watch.detail().model_dump_json(), "gradient": _gradient_json(watch.gradient())}
+            | {"detail": line_detail(watch.snapshot).model_dump_json(), "gradient": _gradient_json(watch.gradient())}
             for name, watch in watches.items()
             if self._shown.get(name) is not summaries[name]
         ]
@@ -120,7 +121,7 @@ class LineOverview:
 
 
 def _unwatched_json(line: Line, closed: ClosedRates) -> str:
-    return line_summary(line, closed).model_dump_json()
+    return line_summary(LineSnapshot(line, closed)).model_dump_json()
 
 
 def _gradient_json(gradient: GradientLine | None) -> str | None:

@@ -44,7 +44,7 @@ class Pending:
         self.hour_log = HourLog()
         self.checkpoint_due = now + random.uniform(0, _CHECKPOINT_S)  # so that lines do not all write at once
         self._newest = saved.time if saved else 0.0
-        self._may_be_stored = {_digest(saved)} if saved else set()  # a commit that fails may yet have been made
+        self._may_be_stored = [_digest(saved)] if saved else []  # a commit that fails may yet have been made
 
     def add(self, alarm: Alarm) -> None:
         self.unsaved[alarm.id] = self.open[alarm.id] = alarm
@@ -70,7 +70,7 @@ class Pending:
         self.checkpoint_due = now + _CHECKPOINT_S
         if checkpoint:
             self._newest = checkpoint.time
-            self._may_be_stored.add(_digest(checkpoint))
+            self._may_be_stored.append(_digest(checkpoint))
         return Commit(self.alarms(), closed_rates, checkpoint, tuple(self.hour_log.hours.values()), tuple(self.heard))
 
     def note_stored(self, commit: Commit) -> None:
@@ -80,7 +80,7 @@ class Pending:
                 del self.unsaved[alarm.id]
         del self.heard[: len(commit.heard)]
         if commit.checkpoint:
-            self._may_be_stored = {_digest(commit.checkpoint)}
+            del self._may_be_stored[:-1]
             if commit.hours == tuple(self.hour_log.hours.values()):
                 self.hour_log.forget_stored()
 

@@ -11,12 +11,14 @@ from gradeline.store.leases import Leases
 from gradeline_adapters.running import Source, running
 from gradeline_adapters.samples import Sample
 from gradeline_adapters.signal_words import SignalWords, signal_words_of
+from gradeline_adapters.source_process import SourceProcess
 from gradeline_adapters.sources import SourceSettings, make_source
 from gradeline_models.line import Line
 
 log = logging.getLogger(__name__)
 _LOOK_S = 0.1
 _RETRY_S = 5.0
+_OWN_PROCESS_FROM_TAGS = 3000  # at 1 Hz, their messages take a twentieth of a core; a process takes 45 MB
 
 
 class _Wanted(NamedTuple):
@@ -70,7 +72,8 @@ class SourceRunner:
             await asyncio.gather(*tasks.values(), return_exceptions=True)
 
     async def _read(self, name: str, wanted: _Wanted) -> None:
-        source = make_source(wanted.settings, wanted.tags, self._intake.submit, self.stored_until, wanted.signal_words)
+        make = SourceProcess if len(wanted.tags) >= _OWN_PROCESS_FROM_TAGS else make_source
+        source = make(wanted.settings, wanted.tags, self._intake.submit, self.stored_until, wanted.signal_words)
         self.running[name] = source
         log.info("source %s: reading it for %d tags", name, len(wanted.tags))
         reading, reason = asyncio.create_task(source.run()), None

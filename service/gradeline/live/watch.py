@@ -2,9 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import partial
 
 from gradeline.alarms import life_cycle
 from gradeline.alarms.alarm import Alarm
@@ -13,7 +12,7 @@ from gradeline.alarms.from_findings import with_hole
 from gradeline.alarms.overpressure import OverpressureCheck, overpressure_summary
 from gradeline.alarms.service_alarms import ServiceAlarms
 from gradeline.lines.derived_tags import balance_tag
-from gradeline.lines.views import ClosedRates, LineDetail, LineSummary, closed_rates_of, line_detail, line_summary
+from gradeline.lines.views import ClosedRates, LineSnapshot, LineSummary, closed_rates_of, line_summary
 from gradeline.live.framer import Framer
 from gradeline.live.learned_state import LearnedState
 from gradeline.live.pending import Commit, Pending
@@ -26,7 +25,7 @@ from gradeline_models.detection.results import Finding, GradientLine, Status
 from gradeline_models.units import HOUR_S
 
 log = logging.getLogger(__name__)
-_VIEW_S = 5.0
+_OLDEST_VIEW_S = 10.0  # each tick renews the view; without ticks it is renewed this often
 _FRAMES_A_VIEW = 10
 _RECOVERED_AFTER_S = 60.0
 
@@ -41,27 +40,29 @@ class Watch:
         self.framer = framer
         self.pending = Pending(stored, saved, now)
         self.closed_rates = ClosedRates()
+        self.refine_every_s = 0.0  # at most, for estimates of a loss that are no news
         self.derived: list[Sample] = []  # balances and clock offsets, which are stored like readings
         self._service_alarms = ServiceAlarms(self.line, stored)
         self._defects = OverpressureCheck(self.line)
-        self._viewed_until = self._logged_until = -math.inf
+        self._logged_until = self._refined_until = -math.inf
         self._failed_at, self._is_failing = now, False
         self._open_numbers = {finding.number for finding in learned.monitor.findings}
         self.end_orphans(stored, now)
         self._renew_view(now)
-
-    def detail(self) -> LineDetail:
-        """Gives the rest of what `summary` shows. It is made when asked for, since most are never looked at."""
-        return self._detail()
 
     def resume(self, checkpointed_at: float, now: float) -> None:
         """Goes on from a checkpoint, up to whose time the monitor has seen the samples."""
         self.framer.skip(checkpointed_at)
         self._renew_view(now)
 
+    def note_arrival(self, read_at: float) -> None:
+        """Takes the time at which the samples that its framer has just been given were read."""
+        self.framer.advance(read_at)
+        self._watch_clocks(read_at)
+
     def step(self, now: float) -> None:
         """Detects on whatever has waited long enough for late samples."""
-        if frames := self.framer.release(now):
+        if frames := self.framer.release(now, self.learned.monitor.next_tick_at):
             times, values = frames
             for first in range(0, len(times), _FRAMES_A_VIEW):  # in pieces, so that a backlog leaves a balance trend
                 try:
@@ -70,7 +71,7 @@ class Watch:
                     self.report_failure(now)
         self._watch_silence(now, has_frames=bool(frames and len(frames[0])))
         self._watch_clocks(now)
-        if self.pending.unsaved or now - self.viewed_at > 2 * _VIEW_S:
+        if self._is_blind(now) != self.snapshot.is_blind or now - self.viewed_at > _OLDEST_VIEW_S:
             self._renew_view(now)
 
     def gradient(self) -> GradientLine | None:
@@ -154,10 +155,11 @@ class Watch:
                 self.pending.checkpoint_due = 0.0
 
     def _detect(self, times: Floats, values: Floats, now: float) -> None:
+        tick_due_at = self.learned.monitor.next_tick_at
         changed, monitor = self.learned.feed(times, values), self.learned.monitor
         for finding in changed:
             self._join_silence(finding)
-        alarms = [self.learned.alarm_of(finding) for finding in changed]
+        alarms = self._worth_storing([self.learned.alarm_of(finding) for finding in changed], times[-1])
         for alarm in alarms:  # first, so that no failure below can lose them
             self.pending.add(alarm)
         # An alarm opens or ends in one commit with the state that knows of it, so a restart cannot repeat it.
@@ -168,8 +170,7 @@ class Watch:
         if times[-1] - self._logged_until >= HOUR_S:  # a backlog may be longer than the monitor remembers
             self._logged_until = times[-1]
             self.pending.hour_log.take(monitor.hour_balances())
-        if times[-1] - self._viewed_until >= _VIEW_S:
-            self._viewed_until = times[-1]
+        if monitor.next_tick_at != tick_due_at:
             self._watch_defects(now)
             self._renew_view(now)
             if moment := self.summary.time:
@@ -177,6 +178,17 @@ class Watch:
         if now - self._failed_at > _RECOVERED_AFTER_S:
             self._is_failing = False
             self._set(FAILURE, None, now)
+
+    def _worth_storing(self, changed: list[Alarm], time: float) -> list[Alarm]:
+        """Gives none if all only refine a loss and it is too soon for that. The monitor will refine it again."""
+        if time - self._refined_until < self.refine_every_s and all(map(self._only_refines, changed)):
+            return []
+        self._refined_until = time if changed else self._refined_until
+        return changed
+
+    def _only_refines(self, alarm: Alarm) -> bool:
+        last = self.pending.open.get(alarm.id)
+        return bool(last and alarm.is_loss and not alarm.ended_at and not life_cycle.change_since(last, alarm))
 
     def _watch_silence(self, now: float, has_frames: bool) -> None:
         """Silence is judged here, by the wall clock, so that the monitor can still take a backlog afterwards.
@@ -224,13 +236,17 @@ class Watch:
             if [rate is None for rate in rates] != [rate is None for rate in self.closed_rates]:
                 self.pending.checkpoint_due = 0.0  # any worker judges from the store whether there is a loss to accept
             self.closed_rates = rates
-        is_blind = bool(self.framer.silence(now)) or FAILURE in self._service_alarms.open
-        shown = self.line, self.closed_rates, status, self.framer.heard_at, is_blind
-        self.summary: LineSummary = line_summary(*shown)
+        framer, is_blind = self.framer, self._is_blind(now)
+        self.snapshot: LineSnapshot = LineSnapshot(
+            self.line, self.closed_rates, status, framer.heard_at, is_blind, framer.out_of_service
+        )
+        self.summary: LineSummary = line_summary(self.snapshot)
         self.summary_json: str = self.summary.model_dump_json()
-        self._detail: Callable[[], LineDetail] = partial(line_detail, *shown, self.framer.out_of_service)
         self.viewed_at: float = now
         return status
+
+    def _is_blind(self, now: float) -> bool:
+        return bool(self.framer.silence(now)) or FAILURE in self._service_alarms.open
 
     def _set(self, cause: Cause, summary: str | None, time: float) -> None:
         if alarm := self._service_alarms.set(cause, summary, time):

@@ -1,136 +1,134 @@
-"""Routes samples to the lines that this worker watches. Nothing here touches the database."""
+"""Brings samples to the lines that this worker watches, and steps those. Nothing here touches the database."""
 
-import math
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from threading import RLock
 
+from gradeline.live.inbox import LONGEST_IDLE_S, Arrival, Inbox
 from gradeline.live.intake import Intake
+from gradeline.live.routing import Routes
+from gradeline.live.sample_outcomes import IsRepeat, SampleOutcomes
 from gradeline.live.watch import Watch
-from gradeline.store import journal
+from gradeline.store.journal import FLAGS, HISTORICAL, RECEIVED
 from gradeline_adapters.samples import Sample
+from gradeline_models.arrays import Floats
 
-_LONGEST_IDLE_S = 1.0  # silence and clocks are judged this often, also when nothing arrives
-
-
-@dataclass(slots=True)
-class _Route:
-    """Where one tag's samples go, and how far they have come."""
-
-    targets: tuple[tuple[Watch, int], ...] = ()  # each with the tag's column
-    newest: float = 0.0
-    counted_until: float = 0.0  # up to this arrival, the journal brings samples again
+_DERIVED_WAIT_S_A_LINE = 0.001  # so that the balances of many lines share one commit a second
 
 
 class Watches:
-    """Holds this worker's watches by name and by tag.
+    """Holds this worker's watches, each with its inbox.
 
     Whoever touches a watch holds `lock`, and never while waiting for the database.
     """
 
     def __init__(self, by_name: dict[str, Watch], intake: Intake) -> None:
         self.by_name, self.lock = by_name, RLock()
-        self.outcomes: Counter[str] = Counter()
+        self.outcomes = SampleOutcomes()
         self.intake = intake
         self._derived: list[Sample] = []
-        self._routes: dict[str, _Route] = {}
-        self._due_at: dict[Watch, float] = {}  # when each next has something to do
+        self._derived_at = 0.0
+        self._routes = Routes()
+        self._inboxes: dict[Watch, Inbox] = {}
+        self._counted_tags: dict[Watch, list[str | None]] = {}  # by column; None where an older watch has the tag too
 
     def add(self, watch: Watch) -> None:
         with self.lock:
-            self.by_name[watch.line.name], self._due_at[watch] = watch, 0.0
+            self.by_name[watch.line.name], self._inboxes[watch] = watch, Inbox(watch.framer.timing.late_wait_s)
             watch.pending.put_off_checkpoint(len(self.by_name))
-            for column, tag in enumerate(watch.line.tags):
-                self._routes.setdefault(tag, _Route()).targets += ((watch, column),)
+            self._routes.add(watch)
+            self._choose_counted_tags(watch)
 
     def remove(self, name: str) -> Watch:
         with self.lock:
-            watch = self.by_name.pop(name)
-            del self._due_at[watch]
-            for route in (self._routes[tag] for tag in watch.line.tags):
-                route.targets = tuple(target for target in route.targets if target[0] is not watch)
+            self._empty_inbox(watch := self.by_name.pop(name))
+            del self._inboxes[watch], self._counted_tags[watch]
+            self._routes.remove(watch)
+            for other in {other for tag in watch.line.tags for other, _ in self._routes.targets(tag)}:
+                self._choose_counted_tags(other)
             return watch
 
     def due(self, now: float) -> list[Watch]:
-        """Gives those that need a step. With many lines, most have nothing to do in most cycles."""
-        latest = now + _LONGEST_IDLE_S  # a later time is from before the clock was set back
+        """Gives those that need a step, the longest overdue first. Of many lines, few do in any one cycle."""
+        latest = now + LONGEST_IDLE_S  # a later time is from before the clock was set back
         with self.lock:
-            return [watch for watch, due_at in self._due_at.items() if not now < due_at <= latest]
+            due = [watch for watch, inbox in self._inboxes.items() if not now < inbox.due_at <= latest]
+            return sorted(due, key=lambda watch: self._inboxes[watch].due_at)
 
     def rest(self, watch: Watch, now: float) -> None:
         """Notes that a watch has taken its step, and that all it found is stored."""
         with self.lock:
-            if not watch.pending.unsaved and watch.pending.checkpoint_due > now:
-                self._due_at[watch] = min(watch.framer.release_due, now + _LONGEST_IDLE_S)
+            if not watch.pending.unsaved:
+                next_tick_at = watch.learned.monitor.next_tick_at
+                latest_step_at = min(watch.framer.release_due(next_tick_at), watch.pending.checkpoint_due)
+                self._inboxes[watch].rest(now, latest_step_at, next_tick_at)
 
-    def take(self, tags: Sequence[str], samples: Sequence[Sequence[float]], is_repeat: Callable[..., bool]) -> None:
-        """Passes on samples from the journal. `is_repeat` is asked about a tag and a time."""
-        routes, due_at, outcomes = self._routes, self._due_at, []
+    def take(self, tags: Sequence[str], samples: Floats, is_repeat: IsRepeat, now: float) -> None:
+        """Passes on samples from the journal."""
         with self.lock:
-            for tag, sample in zip(tags, samples, strict=True):
-                if not ((route := routes.get(tag)) and route.targets):
-                    continue
-                moment, value, _, received_at, flags = sample
-                is_new = received_at > route.counted_until
-                if flags >= journal.HISTORICAL:
-                    outcomes += ["historical"] * is_new
-                    continue
-                in_time = True
-                for watch, column in route.targets:
-                    in_time &= watch.framer.add(column, sample)
-                    due_at[watch] = 0.0
-                outcome = "late" if not in_time else "bad" if math.isnan(value) else "good"
-                if moment > route.newest:
-                    route.newest = moment
-                elif moment == route.newest or (is_new and is_repeat(tag, moment)):
-                    outcome = "duplicate"
-                elif in_time:
-                    outcome = "out_of_order"
-                if is_new:
-                    outcomes.append(outcome)
-            self.outcomes.update(outcomes)
+            for watch, its_samples in self._routes.by_line(tags, samples):
+                self._inboxes[watch].add(Arrival(now, its_samples, is_repeat))
 
-    def take_unstored(self, tags: Sequence[str], samples: Sequence[Sequence[float]]) -> None:
+    def take_unstored(self, tags: Sequence[str], samples: Floats, now: float) -> None:
         """Passes on samples that the journal has yet to bring."""
         with self.lock:
-            self.take(tags, samples, _never)
-            for tag, sample in zip(tags, samples, strict=True):
-                self._routes.setdefault(tag, _Route()).counted_until = sample[journal.RECEIVED]
+            for watch, its_samples in self._routes.by_line(tags, samples):
+                self._inboxes[watch].add(Arrival(now, its_samples, _never))
+                self._empty_inbox(watch)
+            self.outcomes.expect_again(dict(zip(tags, samples[:, RECEIVED].tolist(), strict=True)))
 
     def expect_again(self, received_until: float) -> None:
         """Has the samples that arrived until then not counted a second time."""
         with self.lock:
-            for route in self._routes.values():
-                route.counted_until = received_until
+            for watch in self._inboxes:
+                self._empty_inbox(watch)
+            self.outcomes.expect_again(received_until)
 
     @contextmanager
     def guarded(self, watch: Watch, now: float) -> Iterator[None]:
         """Holds the lock, and makes a failure an alarm of that line, so that it stops no other."""
         with self.lock:
-            self._due_at[watch] = 0.0
             try:
                 yield
             except Exception:
                 watch.report_failure(now)
+            if watch.pending.unsaved or watch.pending.checkpoint_due <= now:
+                self._inboxes[watch].hurry()
 
     def step(self, watch: Watch, now: float) -> None:
         with self.guarded(watch, now):
+            self._inboxes[watch].hurry()
             while self.intake.misdated:
                 tag, sample = self.intake.misdated.popleft()
-                for each, column in self._routes.get(tag, _Route()).targets:
+                for each, column in self._routes.targets(tag):
                     each.framer.site_clocks.take(column, sample)
+            self._empty_inbox(watch)
             watch.step(now)
             if watch.derived:
                 self._derived += watch.derived
                 watch.derived = []
 
-    def submit_derived(self) -> None:
-        """Has the balances and clock offsets of the steps so far stored. Together they take only one commit."""
+    def submit_derived(self, now: float) -> None:
+        """Has the balances and clock offsets of the steps so far stored, unless that was done just now."""
         with self.lock:
-            derived, self._derived = self._derived, []
-            self.intake.submit(derived, None)
+            if self._derived and abs(now - self._derived_at) >= _DERIVED_WAIT_S_A_LINE * (len(self.by_name) - 1):
+                derived, self._derived, self._derived_at = self._derived, [], now
+                self.intake.submit(derived, None)
+
+    def _choose_counted_tags(self, watch: Watch) -> None:
+        tags = watch.line.tags
+        self._counted_tags[watch] = [tag if self._routes.targets(tag)[0][0] is watch else None for tag in tags]
+
+    def _empty_inbox(self, watch: Watch) -> None:
+        """Gives a watch its samples, as if each had been given when it was read."""
+        inbox, tags, add = self._inboxes[watch], self._counted_tags[watch], watch.framer.add
+        arrivals, inbox.arrivals = inbox.arrivals, []
+        for arrival, following in zip(arrivals, [*arrivals[1:], None], strict=False):
+            samples = zip(arrival.samples.columns.tolist(), arrival.samples.rows.tolist(), strict=True)
+            taken = [(tags[column], row, row[FLAGS] >= HISTORICAL or add(column, row)) for column, row in samples]
+            self.outcomes.count(taken, arrival.is_repeat)
+            if not following or following.read_at != arrival.read_at:
+                watch.note_arrival(arrival.read_at)
 
 
 def _never(_tag: str, _time: float) -> bool:

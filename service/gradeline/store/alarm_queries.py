@@ -38,13 +38,13 @@ def followed_on(database: Database, line: str) -> list[Alarm]:
     return _parsed(database, alarms.c.line == line, sa.or_(alarms.c.is_open, alarms.c.to_dismiss))
 
 
-def active_or_changed(database: Database, since: float) -> list[Alarm]:
-    """Gives the alarms that stand, or have changed since a time.
+def active_or_changed(database: Database, since: float) -> list[str]:
+    """Gives the documents of the alarms that stand, or have changed since a time.
 
     Unordered, so that each half of the condition can use its index.
     """
     query = sa.select(alarms.c.document).where(sa.or_(alarms.c.state.in_(ACTIVE_STATES), alarms.c.changed_at > since))
-    return [Alarm.model_validate_json(row.document) for row in database.rows(query)]
+    return [row.document for row in database.rows(query)]
 
 
 def calling_since(database: Database) -> dict[str, float]:

@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import sqlalchemy as sa
 from gradeline.store.database import Database, count_up
 from gradeline.store.shards import Shards
 from gradeline.store.tables import counters, journal, journal_parts
+from gradeline_adapters.samples import Sample
 from gradeline_models.arrays import Floats
 
 # A stored sample is a row of doubles; a value or a raw quality that is absent is NaN.
@@ -19,7 +21,7 @@ TIME, VALUE, QUALITY, RECEIVED, FLAGS = range(5)
 WIDTH = 5
 HELD, HISTORICAL = 1, 2
 _MOST_TAGS_SOUGHT = 100  # a search for more saves little, and SQLite limits the depth of a condition
-_ADD_ENTRY, _ADD_PART = journal.insert(), journal_parts.insert()
+_ADD_ENTRY = journal.insert()
 
 
 class Part(NamedTuple):
@@ -38,20 +40,34 @@ class Entry(NamedTuple):
     mark: bytes  # its first sample, whose arrival time tells it from any other entry that has had its position
     parts: list[Part]
 
+    def joined(self) -> tuple[list[str], Floats]:
+        """Gives the tags and samples of all its parts."""
+        samples = np.concatenate([np.empty((0, WIDTH)), *(part.samples for part in self.parts)])
+        return list(chain.from_iterable(part.tags for part in self.parts)), samples
+
+
+def rows_of(samples: Sequence[Sample], received_at: float) -> Floats:
+    """Gives samples as they are stored."""
+    rows = np.empty((len(samples), WIDTH), "<f8")
+    if samples:
+        _, rows[:, TIME], rows[:, VALUE], rows[:, QUALITY], held, historical = zip(*samples, strict=True)
+        rows[:, RECEIVED], rows[:, FLAGS] = received_at, HELD * np.array(held) + HISTORICAL * np.array(historical)
+    return rows
+
 
 def append(database: Database, shards: Shards, tags: Sequence[str], samples: Floats) -> int:
     """Gives the entry's position."""
     samples, by_shard = samples.astype("<f8"), defaultdict(list)
     for index, shard in enumerate(shards.of(tags)):
         by_shard[shard].append(index)
-    parts = [
-        {"shard": shard, "tags": json.dumps([tags[index] for index in indexes]), "samples": samples[indexes].tobytes()}
-        for shard, indexes in by_shard.items()
-    ]
+    parts: dict[str, object] = {}
+    for n, (shard, indexes) in enumerate(by_shard.items()):
+        its_tags = json.dumps([tags[index] for index in indexes])
+        parts |= {f"shard{n}": shard, f"tags{n}": its_tags, f"samples{n}": samples[indexes].tobytes()}
     with database.transaction() as connection:
         position = count_up(connection, "journal")
         connection.execute(_ADD_ENTRY, {"position": position, "mark": samples[:1].tobytes()})
-        connection.execute(_ADD_PART, [part | {"position": position} for part in parts])
+        connection.execute(_adding_parts(len(by_shard)), parts | {"position": position})
     return position
 
 
@@ -81,6 +97,13 @@ def unarchived(database: Database, shard: int, through: int | None, tags: Collec
     if 0 < len(tags) <= _MOST_TAGS_SOUGHT:
         query = query.where(sa.or_(*(columns.tags.contains(json.dumps(tag), autoescape=True) for tag in tags)))
     return [_part(*row) for row in database.rows(query.order_by(columns.position))]
+
+
+@cache
+def _adding_parts(count: int) -> sa.Executable:
+    """One statement for all of an entry's parts. It is text, since SQLAlchemy would compile its own at every use."""
+    rows = ", ".join(f"(:position, :shard{n}, :tags{n}, :samples{n})" for n in range(count))
+    return sa.text(f"INSERT INTO {journal_parts.name} (position, shard, tags, samples) VALUES {rows}")
 
 
 @cache

@@ -103,5 +103,5 @@ def test_days_of_bad_readings_do_not_pile_up(start, crude, leak_frames):
         now = time.time() + worker.ahead_s
         worker.turn(later_s=86_400, samples=[Sample(tag, now + n, None) for n in range(100) for tag in crude.tags])
     assert worker.runtime.engine.outcomes["bad"] == 2100
-    assert worker.runtime.overview.watches["crude"].framer._aligner._waiting == []
+    assert not worker.runtime.overview.watches["crude"].framer._aligner._waiting
     assert lines.checkpoint(worker.runtime.database, "crude")[0] > now - 86_400  # nor does a restart read them all

@@ -96,7 +96,7 @@ def test_signals_restated_on_a_dead_line_do_not_pile_up(start, line, frames):
     worker = start(lines=[line])
     worker.feed(frames[:20])
     worker.turn(later_s=DAY_S, samples=[Sample("ZT-023", time.time() + n, 50.0, held=True) for n in range(100)])
-    assert len(worker.runtime.overview.watches[line.name].framer._aligner._waiting) == 1
+    assert len(worker.runtime.overview.watches[line.name].framer._aligner._waiting) == 3  # one sample's fields
 
 
 def test_a_signals_last_value_outlasts_retention_and_a_restart(start, database, line, frames):

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from multiprocessing import get_context
 from pathlib import Path
@@ -13,6 +14,7 @@ from threading import Event, Thread
 
 import httpx
 import numpy as np
+import psutil
 import typer
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -25,6 +27,7 @@ from rig import TRUNK, mosquitto, process, scratch_database
 
 LATE_WAIT_S = 2.0
 _DASHBOARDS = 50
+_SCRAPE_S = 30
 
 
 def write_service_file(folder: Path, lines: int, broker: int, hook: int) -> Path:
@@ -43,7 +46,6 @@ def scrape(ports: list[int]) -> dict[str, list[float]]:
     """Each metric's values over all workers. A worker that does not answer yet gives none."""
     values: dict[str, list[float]] = {}
     wanted = (
-        "process_",
         "gradeline_backlog",
         "gradeline_samples",
         "gradeline_journal",
@@ -68,21 +70,20 @@ def is_ready(port: int) -> bool:
     return False
 
 
-def wait_until_watched(ports: list[int], lines: int) -> None:
-    """Asks for the metrics only once the service is ready, since they take long to make."""
+def wait_until(condition: Callable[[], bool], failure: str) -> None:
     for _ in range(480):
-        time.sleep(0.5)
-        if not all(map(is_ready, ports)):
-            continue
-        each = [scrape([port]) for port in ports]
-        shares = [sum(metrics.get("gradeline_line_state", ())) for metrics in each]
-        if (
-            sum(shares) == lines
-            and max(shares) <= -(-lines // len(ports))
-            and any(m.get("gradeline_source_up") == [1] for m in each)
-        ):
+        if condition():
             return
-    sys.exit("the lines were never all watched")
+        time.sleep(0.5)
+    sys.exit(failure)
+
+
+def wait_until_watched(ports: list[int], lines: int) -> None:
+    def are_shared_evenly() -> bool:
+        shares = [sum(scrape([port]).get("gradeline_line_state", ())) for port in ports]
+        return sum(shares) == lines and max(shares) <= -(-lines // len(ports))
+
+    wait_until(lambda: all(map(is_ready, ports)) and are_shared_evenly(), "the lines were never all watched")
 
 
 def count_stored(address: str, lines: int) -> int:
@@ -94,23 +95,30 @@ def count_stored(address: str, lines: int) -> int:
     return sum(sum(map(len, history.read([f"{n}-{tag}" for tag in tags], 0).values())) for n in range(lines))
 
 
-def watch_load(ports: list[int], seconds: int) -> None:
-    before = scrape(ports)
-    for elapsed in range(30, seconds + 1, 30):
-        began = time.time()
-        time.sleep(30 - 0.5)
-        asked, now = time.time(), scrape(ports)
-        cores = (sum(now["process_cpu_seconds_total"]) - sum(before["process_cpu_seconds_total"])) / (
-            time.time() - began
-        )
-        oldest = min(now.get("gradeline_last_frame_timestamp_seconds", [-math.inf]))  # none, if the engine is stuck
+def used_by(workers: list[psutil.Process]) -> tuple[list[float], int]:
+    """The CPU seconds of the workers and of their sources' processes, and the bytes that all of them hold.
+
+    A worker's resident size includes the libraries that it shares with its children, so only their own is added.
+    """
+    children = [child for worker in workers for child in worker.children()]
+    memory = sum(each.memory_info().rss for each in workers) + sum(each.memory_full_info().uss for each in children)
+    return [sum(sum(each.cpu_times()[:2]) for each in group) for group in (workers, children)], memory
+
+
+def watch_load(ports: list[int], workers: list[psutil.Process], since: float, seconds: int) -> None:
+    (before, _), began = used_by(workers), time.time()
+    for elapsed in range(_SCRAPE_S * math.ceil((began - since) / _SCRAPE_S + 0.5), seconds + 1, _SCRAPE_S):
+        time.sleep(max(since + elapsed - time.time(), 0))
+        asked, (cpu_s, memory), metrics = time.time(), used_by(workers), scrape(ports)
+        own, of_sources = np.subtract(cpu_s, before) / (asked - began)
+        oldest = min(metrics.get("gradeline_last_frame_timestamp_seconds", [-math.inf]))  # none, if the engine is stuck
         print(
-            f"{elapsed:4} s: {sum(now['process_resident_memory_bytes']) / 1e6:5.0f} MB, {cores:.2f} cores,"
-            f" {sum(now['gradeline_backlog_samples']):5.0f} samples waiting,"
+            f"{elapsed:4} s: {memory / 1e6:5.0f} MB, {own:.2f} cores and {of_sources:.2f} for the source's process,"
+            f" {sum(metrics['gradeline_backlog_samples']):5.0f} samples waiting,"
             f" slowest line's view {asked - oldest:.1f} s old",
             flush=True,
         )
-        before = now
+        before, began = cpu_s, asked
 
 
 def main(lines: int = 1000, seconds: int = 600, workers: int = 1) -> None:
@@ -126,13 +134,15 @@ def main(lines: int = 1000, seconds: int = 600, workers: int = 1) -> None:
         running = [stack.enter_context(process(*serve, port)) for port in ports]
         Thread(target=receiver.serve_forever, daemon=True).start()
         began = time.time()
+        wait_until(lambda: 1 in scrape(ports).get("gradeline_source_up", ()), "the broker was never reached")
+        plant = get_context("spawn").Process(target=load.publish, args=(broker, lines, recorded), daemon=True)
+        plant.start()  # lines are opened under load, as after a restart
+        sending_since = time.time()
         wait_until_watched(ports, lines)
         print(f"every line was watched {time.time() - began:.0f} s after the start", flush=True)
-        plant = get_context("spawn").Process(target=load.publish, args=(broker, lines, recorded), daemon=True)
-        plant.start()
         for n in range(_DASHBOARDS):
             Thread(target=load.poll, args=(ports[n % workers], stop, waits), daemon=True).start()
-        watch_load(ports, seconds)
+        watch_load(ports, [psutil.Process(each.pid) for each in running], sending_since, seconds)
         stop.set()
         plant.join()
         time.sleep(2 * LATE_WAIT_S)

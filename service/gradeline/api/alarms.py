@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from gradeline.alarms import life_cycle
@@ -29,6 +29,7 @@ from gradeline.store import alarm_queries, audit
 from gradeline_models.detection.results import Kind
 
 router = APIRouter()
+_GATHER_S_A_LINE, _LONGEST_GATHER_S = 0.0001, 0.1  # with many lines, each dashboard's own query would slow detection
 Reason = Annotated[str, Field(min_length=1, max_length=LONGEST_NOTE, pattern=NO_NUL)]
 
 
@@ -60,7 +61,8 @@ class Closing(Remark):
 
 
 @router.get("/alarms", response_model=Page[Alarm])
-def list_alarms(
+async def list_alarms(
+    request: Request,
     runtime: ThisWorker,
     line: Filter = None,
     kind: Kind | None = None,
@@ -76,8 +78,15 @@ def list_alarms(
     """Lists alarms, newest first. `start` and `end` bound `raised_at`."""
     time_range = (start.timestamp() if start else None, end.timestamp() if end else None)
     equal = {"line": line, "kind": kind, "is_open": is_open, "is_acknowledged": acknowledged, "period_id": period_id}
-    rows = alarm_queries.newest(runtime.database, limit + 1, position_of(cursor), state or (), time_range, **equal)
-    return page_of_json([row.document for row in rows[:limit]], rows[limit - 1].position if rows[limit:] else None)
+
+    def page() -> bytes:
+        rows = alarm_queries.newest(runtime.database, limit + 1, position_of(cursor), state or (), time_range, **equal)
+        next_cursor = rows[limit - 1].position if rows[limit:] else None
+        return bytes(page_of_json([row.document for row in rows[:limit]], next_cursor).body)
+
+    gather_s = min(_GATHER_S_A_LINE * len(runtime.overview.lines), _LONGEST_GATHER_S)
+    body = await request.app.state.alarm_pages.read(request.scope["query_string"], page, gather_s)
+    return Response(body, media_type="application/json")
 
 
 @router.get("/changes", response_model=Page[Alarm])

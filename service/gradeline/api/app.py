@@ -26,6 +26,7 @@ from gradeline.api import (
 from gradeline.api.access import viewers
 from gradeline.api.common import alarm_with, line_named, line_of_alarm
 from gradeline.api.console import mount_console
+from gradeline.api.shared_reads import SharedReads
 from gradeline.worker.runtime import Runtime
 from gradeline_models.errors import InputError
 
@@ -44,6 +45,7 @@ def create_app(runtime: Runtime) -> FastAPI:
         lifespan=lambda _: runtime.running(),
     )
     app.state.runtime, app.state.lines_page = runtime, lines.LinesPage(runtime.overview)
+    app.state.alarm_pages = SharedReads()
     for routes_of in (lines, over_short, alarms, periods, withdrawals, receivers, reload, reports):
         app.include_router(routes_of.router, prefix="/api/v1", dependencies=[viewers])
     app.include_router(samples.router, prefix="/api/v1")

@@ -22,12 +22,14 @@ from logging.handlers import QueueHandler
 from queue import SimpleQueue
 from typing import IO, Any, NamedTuple
 
-from gradeline_adapters.samples import Sample, Sink, SourceHealth
+from gradeline_adapters.sample_columns import ColumnSink, SampleColumns, columns_of
+from gradeline_adapters.samples import Sample, SourceHealth
 from gradeline_adapters.signal_words import SignalWords
 from gradeline_adapters.sources import SourceSettings, make_source
 
 _REPORT_S = 0.2  # how often the child tells its health, and the parent that it is alive
 _ORPHANED_AFTER_S = 10.0  # a frozen worker loses its leases after 15, and its child must not hold on to the broker
+_CHILD_HANGS_AFTER_S = 30.0  # without a report; this includes its start
 _LONGEST_STOP_S = 5.0
 _ALIVE, _END = "alive", None
 
@@ -36,17 +38,17 @@ class _Batch(NamedTuple):
     """Samples for the sink. If they have a number, the child is sent it back once they are stored."""
 
     number: int | None
-    samples: list[tuple[Any, ...]]  # plain tuples take half as long to unpickle
+    samples: SampleColumns
 
 
 class SourceProcess:
-    """A source like those of `make_source`, which takes the same arguments."""
+    """A source like those of `make_source`, but for a sink that takes columns."""
 
     def __init__(
         self,
         settings: SourceSettings,
         tags: list[str],
-        sink: Sink,
+        sink: ColumnSink,
         stored_until: float | None = None,
         signal_words: SignalWords | None = None,
     ) -> None:
@@ -60,7 +62,7 @@ class SourceProcess:
         }
 
     async def run(self) -> None:
-        """Raises if the process ends by itself."""
+        """Raises if the process ends by itself, or hangs."""
         child = subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {__name__} import run_as_child; run_as_child()"],
             stdin=subprocess.PIPE,
@@ -71,24 +73,25 @@ class SourceProcess:
         to_child, _ = _start_sending(child.stdin)
         to_child.put((self._arguments, _log_levels()))
         listening = threading.Thread(target=self._listen, args=(child.stdout, to_child), daemon=True)
+        self._reported_at = time.monotonic()
         listening.start()
         try:
-            while listening.is_alive():
+            while listening.is_alive() and time.monotonic() - self._reported_at < _CHILD_HANGS_AFTER_S:
                 to_child.put(_ALIVE)
                 await asyncio.sleep(_REPORT_S)
         finally:
             to_child.put(_END)
             await asyncio.to_thread(_end, child, listening)
             self.health.connected = False
-        raise ChildProcessError(f"its process has ended, with status {child.returncode}")
+        raise ChildProcessError(f"its process has ended or hung, with status {child.returncode}")
 
     def _listen(self, pipe: IO[bytes], to_child: SimpleQueue[object]) -> None:
         for item in _received(pipe):
             if isinstance(item, _Batch):
                 answer = None if item.number is None else partial(to_child.put, item.number)
-                self._sink(list(map(Sample._make, item.samples)), answer)
+                self._sink(item.samples, answer)
             elif isinstance(item, SourceHealth):
-                self.health = item
+                self.health, self._reported_at = item, time.monotonic()
             else:
                 logging.getLogger(item.name).handle(item)
 
@@ -139,7 +142,7 @@ class _Child:
         number = None
         if answer:
             self._answers[number := next(self._numbers)] = answer
-        self._to_parent.put(_Batch(number, list(map(tuple, samples))))
+        self._to_parent.put(_Batch(number, columns_of(samples)))
 
     def _listen(self) -> None:
         for item in self._from_parent:

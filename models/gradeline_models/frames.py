@@ -2,9 +2,6 @@
 
 import math
 from array import array
-from bisect import bisect_right
-from itertools import chain
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -78,14 +75,10 @@ class Aligner:
 
     def release(self, until: float) -> tuple[Floats, Floats]:
         """Gives the times and values of the frames up to this time."""
-        fields = iter(self._waiting)
-        waiting = sorted(zip(fields, fields, fields, strict=True))  # numpy's sort would hand other threads the GIL
-        count = bisect_right(waiting, until, key=itemgetter(0))
-        ordered = array("d", list(chain.from_iterable(waiting)))
-        self._waiting, self.released = ordered[3 * count :], max(self.released, until)
-        if not count:
-            return np.empty(0), np.empty((0, len(self.held)))
-        return self._frames(np.frombuffer(ordered, count=3 * count).reshape(-1, 3))
+        waiting = np.array(self._waiting).reshape(-1, 3)
+        count = _sort_and_count(waiting, float(until))
+        self._waiting, self.released = array("d", waiting[count:].tobytes()), max(self.released, until)
+        return self._frames(waiting[:count]) if count else (np.empty(0), np.empty((0, len(self.held))))
 
     def align(self, samples: Floats) -> tuple[Floats, Floats]:
         """Adds one or more rows of time, column and value, in time order, and releases the frames up to the last."""
@@ -102,6 +95,28 @@ class Aligner:
         times, values = np.empty(len(samples)), np.empty((len(samples), len(self.held)))
         count, self._framed = self._make_frames(self._tags, samples, self._scan_s, self._framed, times, values)
         return times[:count], values[:count]
+
+
+@kernel
+def _sort_and_count(samples: Floats, until: float) -> int:
+    """Sorts rows of time, column and value, and gives how many have times up to `until`.
+
+    It is Shell's sort, which is quick on rows that are nearly in order. Numpy's would hand other threads the GIL.
+    """
+    gap = len(samples)
+    while gap > 1:
+        gap = gap // 3 | 1
+        for row in range(gap, len(samples)):
+            sample, place = (samples[row, 0], samples[row, 1], samples[row, 2]), row
+            while place >= gap and sample < (samples[place - gap, 0], samples[place - gap, 1], samples[place - gap, 2]):
+                for field in range(3):
+                    samples[place, field] = samples[place - gap, field]
+                place -= gap
+            samples[place, 0], samples[place, 1], samples[place, 2] = sample
+    count = 0
+    while count < len(samples) and samples[count, 0] <= until:
+        count += 1
+    return count
 
 
 @kernel

@@ -12,18 +12,19 @@ class ReadPacing:
     """Waits longer as the broker shows that it sends far ahead of our answers.
 
     A broker does not say how large its window of unanswered messages is. It is taken to be full when their number
-    comes to exactly its highest so far, and then any wait would hold messages up.
+    comes to exactly its highest so far twice running, and then any wait would hold messages up.
     """
 
     def __init__(self) -> None:
-        self._most_unanswered, self._full_at, self._wait_s = 0, -math.inf, _SHORTEST_WAIT_S
+        self._last_unanswered = self._most_unanswered = 0
+        self._full_at, self._wait_s = -math.inf, _SHORTEST_WAIT_S
 
     def wait_s(self, bytes_read: int, unanswered: int, now: float) -> float:
         """Takes what a read has brought, and gives the time until the next."""
         is_flood = bytes_read > _FLOOD_BYTES_A_S * self._wait_s
-        if unanswered == self._most_unanswered:
+        if unanswered == self._last_unanswered == self._most_unanswered:
             self._full_at = now
-        self._most_unanswered = max(self._most_unanswered, unanswered)
+        self._last_unanswered, self._most_unanswered = unanswered, max(self._most_unanswered, unanswered)
         allowed_s = 0.0 if now - self._full_at < _HURRY_FOR_S else _WAIT_S_A_MESSAGE * self._most_unanswered
         self._wait_s = min(max(allowed_s, _SHORTEST_WAIT_S), _LONGEST_WAIT_S)
         return 0.0 if is_flood else self._wait_s

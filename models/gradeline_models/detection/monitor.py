@@ -89,6 +89,11 @@ class Monitor:
         """No frame before this time can change a finding or the status. NaN before the first frame."""
         return self.screen.ticker.due_at
 
+    @property
+    def shows_signs(self) -> bool:
+        """Whether a loss may be raised soon, going by the transient model and the balance. No finding depends on it."""
+        return self.transient.test.shows_signs or self._balance.shows_signs
+
     def feed(self, times: Floats, values: Floats) -> list[Finding]:
         """Takes frames, and gives the newest version of each finding that they raised or changed.
 

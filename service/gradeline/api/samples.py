@@ -90,7 +90,7 @@ async def post_samples(
 ) -> Receipt:
     """Stores samples. Answers once the samples are stored. Sending them again does no harm."""
     samples = [_sample(runtime, reading) for reading in readings]
-    outcomes = Counter(runtime.intake.refusal(sample, time.time()) or "stored" for sample in samples)
+    outcomes = Counter(runtime.intake.refusal(each.tag, each.time, time.time()) or "stored" for each in samples)
     loop, stored = asyncio.get_running_loop(), asyncio.Event()
     runtime.intake.submit(samples, lambda: loop.call_soon_threadsafe(stored.set))
     try:

@@ -62,7 +62,10 @@ def compile_detector() -> None:
     with event.install_listener("numba:compile", notice):
         monitor = Monitor(line)
         for samples in _samples(line):
-            monitor.feed(*Aligner(line).align(samples))
+            aligner = Aligner(line)
+            for moment, column, value in samples.tolist():
+                aligner.add(int(column), moment, value)
+            monitor.feed(*aligner.release(samples[-1, 0]))
             monitor.status()
             monitor.gradient_line()
     if notice.since is not None:

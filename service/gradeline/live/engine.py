@@ -1,7 +1,7 @@
 """Feeds this worker's lines from the journal, passes them dispatchers' orders, and stores what they find."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from gradeline.history.samples import History
 from gradeline.live.committer import Committer
@@ -15,7 +15,7 @@ from gradeline.store.database import UNAVAILABLE, Database
 
 _ORDERS_S = 1.0
 _WATCH_TIME_S = 60.0
-_READ_EVERY_S = 0.15  # also within a long cycle, since a sample's wait for late ones begins when it is read
+_READ_EVERY_S = 0.1  # also within a long cycle, since a sample's wait for late ones begins when it is read
 _REFINEMENTS_A_S = 4.0  # of all open losses together; each takes as long to store as several lines take to step
 
 
@@ -87,13 +87,9 @@ class Engine:
                 watch.refine_every_s = len(losses) / _REFINEMENTS_A_S
                 watch.note_stored_losses(losses.get(name, ()), time.time())
 
-    def _step_and_commit(self, now: float) -> None:
+    def _step_and_commit(self, began_at: float) -> None:
         failures: list[Exception] = []
-        for watch in self._watches.due(now):
-            if not failures and time.time() - now > _READ_EVERY_S:
-                self._read_journal(now := time.time())
-            if self._watches.by_name.get(watch.line.name) is not watch:  # that reading has had it dropped
-                continue
+        for watch, now in self._turns(began_at, failures):
             with self._watches.lock:  # or the fallback, waiting for it, would take a long step for a stall
                 self._watches.step(watch, now)
                 self.progress.renew()
@@ -104,6 +100,21 @@ class Engine:
                     self._watches.rest(watch, now)
             except Exception as error:  # one line's trouble must not stop the rest
                 failures.append(error)
-        self._watches.submit_derived(now)
+        self._watches.submit_derived(began_at)
         if failures:
             raise failures[0]
+
+    def _turns(self, now: float, failures: Sequence[Exception]) -> Iterator[tuple[Watch, float]]:
+        """Gives each line that is due, with the time at which the journal was last read.
+
+        A long cycle reads on meanwhile, and puts the lines that show signs of a loss ahead of those that still wait.
+        """
+        waiting = dict.fromkeys(self._watches.due(now))
+        while waiting:
+            if not failures and time.time() - now > _READ_EVERY_S:
+                self._read_journal(now := time.time())
+                due = self._watches.due(now)
+                waiting = dict.fromkeys([watch for watch in due if watch.shows_signs or watch in waiting])
+            if waiting:  # or the reading has had every line dropped
+                del waiting[watch := next(iter(waiting))]
+                yield watch, now

@@ -5,6 +5,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress, repeat
 from threading import Lock
 
 import numpy as np
@@ -12,7 +13,9 @@ import numpy as np
 from gradeline.live.progress import Progress
 from gradeline.store import journal
 from gradeline.store.database import Database
+from gradeline.store.journal import FLAGS, HISTORICAL, TIME
 from gradeline.store.shards import Shards
+from gradeline_adapters.sample_columns import SampleColumns, columns_of
 from gradeline_adapters.samples import Sample
 from gradeline_models.arrays import Floats
 
@@ -51,6 +54,9 @@ class Intake:
         self._not_to_store: deque[SampleBatch] = deque(maxlen=_MOST_UNREAD_BATCHES)
 
     def submit(self, samples: list[Sample], stored: Callable[[], object] | None) -> None:
+        self.submit_columns(columns_of(samples), stored)
+
+    def submit_columns(self, samples: SampleColumns, stored: Callable[[], object] | None) -> None:
         batch = self._batch_of(samples, stored)
         if not (batch.tags or stored):
             return
@@ -65,12 +71,12 @@ class Intake:
 
     def submit_for_detection(self, samples: list[Sample]) -> None:
         """Takes samples during an outage that another worker will store."""
-        self._not_to_store.append(self._batch_of(samples, None))
+        self._not_to_store.append(self._batch_of(columns_of(samples), None))
 
-    def refusal(self, sample: Sample, now: float) -> str | None:
-        if sample.tag not in self.tags:
+    def refusal(self, tag: str, moment: float, now: float) -> str | None:
+        if tag not in self.tags:
             return "unknown_tag"
-        return None if 0 < sample.time <= now + self.clock_tolerance_s else "wrong_clock"
+        return None if 0 < moment <= now + self.clock_tolerance_s else "wrong_clock"
 
     def flush(self) -> None:
         """Writes all that waits. If the database fails, everything stays in memory."""
@@ -122,16 +128,18 @@ class Intake:
         for batch in reversed(unanswered):
             self._answer(batch)
 
-    def _batch_of(self, samples: list[Sample], answer: Callable[[], object] | None) -> SampleBatch:
-        now, taken = time.time(), []
-        for sample in samples:
-            if refusal := self.refusal(sample, now):
-                self.refused[refusal] += 1
-                if refusal == "wrong_clock" and now < sample.time < math.inf and not sample.historical:
-                    self.misdated.append((sample.tag, journal.rows_of([sample], now)[0].tolist()))
-            else:
-                taken.append(sample)
-        return SampleBatch([sample.tag for sample in taken], journal.rows_of(taken, now), answer)
+    def _batch_of(self, samples: SampleColumns, answer: Callable[[], object] | None) -> SampleBatch:
+        now = time.time()
+        tags, rows = samples.tags, journal.rows_of(samples, now)
+        refusals = list(map(self.refusal, tags, samples.times.tolist(), repeat(now)))
+        if any(refusals):
+            self.refused.update(filter(None, refusals))
+            for tag, row, refusal in zip(tags, rows.tolist(), refusals, strict=True):
+                if refusal == "wrong_clock" and now < row[TIME] < math.inf and row[FLAGS] < HISTORICAL:
+                    self.misdated.append((tag, row))
+            is_taken = [not refusal for refusal in refusals]
+            tags, rows = list(compress(tags, is_taken)), rows[is_taken]
+        return SampleBatch(tags, rows, answer)
 
     def _gather(self) -> bool:
         """Takes the batches of the next commit. True if none is left."""

@@ -72,8 +72,12 @@ class SourceRunner:
             await asyncio.gather(*tasks.values(), return_exceptions=True)
 
     async def _read(self, name: str, wanted: _Wanted) -> None:
-        make = SourceProcess if len(wanted.tags) >= _OWN_PROCESS_FROM_TAGS else make_source
-        source = make(wanted.settings, wanted.tags, self._intake.submit, self.stored_until, wanted.signal_words)
+        source: Source
+        settings, tags, signal_words = wanted
+        if len(tags) < _OWN_PROCESS_FROM_TAGS:
+            source = make_source(settings, tags, self._intake.submit, self.stored_until, signal_words)
+        else:
+            source = SourceProcess(settings, tags, self._intake.submit_columns, self.stored_until, signal_words)
         self.running[name] = source
         log.info("source %s: reading it for %d tags", name, len(wanted.tags))
         reading, reason = asyncio.create_task(source.run()), None

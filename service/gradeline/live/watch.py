@@ -40,6 +40,7 @@ class Watch:
         self.framer = framer
         self.pending = Pending(stored, saved, now)
         self.closed_rates = ClosedRates()
+        self.shows_signs = False  # of a loss that is yet to be raised, at the last tick
         self.refine_every_s = 0.0  # at most, for estimates of a loss that are no news
         self.derived: list[Sample] = []  # balances and clock offsets, which are stored like readings
         self._service_alarms = ServiceAlarms(self.line, stored)
@@ -171,6 +172,7 @@ class Watch:
             self._logged_until = times[-1]
             self.pending.hour_log.take(monitor.hour_balances())
         if monitor.next_tick_at != tick_due_at:
+            self.shows_signs = monitor.shows_signs
             self._watch_defects(now)
             self._renew_view(now)
             if moment := self.summary.time:

@@ -49,11 +49,11 @@ class Watches:
             return watch
 
     def due(self, now: float) -> list[Watch]:
-        """Gives those that need a step, the longest overdue first. Of many lines, few do in any one cycle."""
+        """Gives those that need a step: first those with signs of a loss, and then the longest overdue."""
         latest = now + LONGEST_IDLE_S  # a later time is from before the clock was set back
         with self.lock:
             due = [watch for watch, inbox in self._inboxes.items() if not now < inbox.due_at <= latest]
-            return sorted(due, key=lambda watch: self._inboxes[watch].due_at)
+            return sorted(due, key=lambda watch: (not watch.shows_signs, self._inboxes[watch].due_at))
 
     def rest(self, watch: Watch, now: float) -> None:
         """Notes that a watch has taken its step, and that all it found is stored."""

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
+from pydantic_core import from_json
 
 from gradeline.store.database import Database, count_up
 from gradeline.store.shards import Shards
 from gradeline.store.tables import counters, journal, journal_parts
-from gradeline_adapters.samples import Sample
+from gradeline_adapters.sample_columns import SampleColumns
 from gradeline_models.arrays import Floats
 
 # A stored sample is a row of doubles; a value or a raw quality that is absent is NaN.
@@ -46,12 +47,11 @@ class Entry(NamedTuple):
         return list(chain.from_iterable(part.tags for part in self.parts)), samples
 
 
-def rows_of(samples: Sequence[Sample], received_at: float) -> Floats:
+def rows_of(samples: SampleColumns, received_at: float) -> Floats:
     """Gives samples as they are stored."""
-    rows = np.empty((len(samples), WIDTH), "<f8")
-    if samples:
-        _, rows[:, TIME], rows[:, VALUE], rows[:, QUALITY], held, historical = zip(*samples, strict=True)
-        rows[:, RECEIVED], rows[:, FLAGS] = received_at, HELD * np.array(held) + HISTORICAL * np.array(historical)
+    rows = np.empty((len(samples.tags), WIDTH), "<f8")
+    rows[:, TIME], rows[:, VALUE], rows[:, QUALITY] = samples.times, samples.values, samples.raw_qualities
+    rows[:, RECEIVED], rows[:, FLAGS] = received_at, HELD * samples.held + HISTORICAL * samples.historical
     return rows
 
 
@@ -123,4 +123,4 @@ def _reading() -> sa.Executable:
 
 
 def _part(position: int, shard: int, tags: str, samples: bytes) -> Part:
-    return Part(position, shard, json.loads(tags), np.frombuffer(samples, "<f8").reshape(-1, WIDTH))
+    return Part(position, shard, from_json(tags), np.frombuffer(samples, "<f8").reshape(-1, WIDTH))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from hashlib import sha256
+from itertools import repeat
 
 _SHARDS = 16  # more would share the reading more evenly, but each adds a row to every commit
 _OF_OTHER_TAGS = 0
@@ -28,7 +29,7 @@ class Shards:
 
     def of(self, tags: Iterable[str]) -> list[int]:
         """Gives each tag's shard."""
-        return [self._by_tag.get(tag, _OF_OTHER_TAGS) for tag in tags]
+        return list(map(self._by_tag.get, tags, repeat(_OF_OTHER_TAGS)))
 
 
 def _digest(tags: Iterable[str]) -> int:

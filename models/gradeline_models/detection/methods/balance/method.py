@@ -16,6 +16,7 @@ from gradeline_models.detection.state.operation import Operation
 from gradeline_models.units import HOUR_S
 
 _HOLD_S = 20.0  # longer than a burst of nonsense from a meter
+_SIGN = 0.6  # of the allowance
 _SHARED = 0.6  # of a stretch's shortfall that the wider stretch must show too; else the meter between them errs
 _RATE_DOUBT = 0.25  # the rate is taken over the shortest window in which line pack blurs it by less
 _SHORTEST_RATE_S = 30.0
@@ -53,6 +54,10 @@ class VolumeBalance:
         self.hours = [Hours(volume) for volume in self.volumes[:1]]
         self.shortfall, self.count, self.held_s = None, 0, 0.0
         self.waits_for = "two meters"
+
+    @property
+    def shows_signs(self) -> bool:
+        return not self.shortfall and any(volume.excess > _SIGN for volume in self.volumes)
 
     def step(self, tick: Tick, operation: Operation, known: Known) -> tuple[Claim, ...]:
         for hours in self.hours:

@@ -16,6 +16,7 @@ from gradeline_models.detection.methods.transient.thresholds import Thresholds
 from gradeline_models.detection.results import Sensitivity
 
 _THRESHOLD = 5.8  # standard deviations; chance alone passes it about once in 300 million tests
+_SIGN = 4.0  # standard deviations; few quiet lines reach it, and a leak does some ticks before its alarm
 _LEARNING_S, _LEARNING_STEPS, _LEARNING_FACTOR = 600.0, 12, 2.0
 MARGIN = 13.0  # twice the log likelihood ratio by which a leak must beat every rival
 _MISFIT = 0.02  # a large event fits no shape exactly, so the margin grows with it
@@ -52,7 +53,7 @@ class HypothesisTest:
         )
         self._smallest_leak = SmallestLeak(layout, bank, _THRESHOLD, MARGIN)
         self.plausibility = Plausibility(layout, calibration.motion, noise, bank, raw_evidence)
-        self.watched_s = 0.0
+        self.watched_s, self.shows_signs = 0.0, False
         self.tied_rival, self.tied_s, self.tied_amount = -1, 0.0, 0.0
 
     @property
@@ -63,6 +64,7 @@ class HypothesisTest:
         """Learn from this step's scores, and say whether any is high enough to be weighed."""
         self.watched_s += seconds
         highest = self._thresholds.learn(seconds, self._noise.scatter.drift)
+        self.shows_signs = highest >= _SIGN
         is_high = highest >= _THRESHOLD * self._caution() and self._calibration.steps >= _LEARNING_STEPS
         self.tied_rival = self.tied_rival if is_high else -1
         self.plausibility.follow(seconds, is_high)

@@ -54,19 +54,23 @@ def fit_waves(
     unfading, blur_s = np.exp(3 * np.arange(count) / count), max(scan_s, step)
     sampled = np.exp(-0.1 * (s.imag * blur_s) ** 2 - 2 * s * blur_s) * np.fft.rfft(sharpen / unfading, 2 * count)
     starts = np.flatnonzero(np.abs(since) <= reach)
-    match, weight = np.zeros((2, len(_OPENINGS_S), _PIECES + 1, len(starts)))
+    is_in_trace = (np.arange(count)[:, None] < count - starts).astype(np.float32)
+    # Single precision halves the time, which the first alarm of a leak that is found late has to wait for.
+    match, weight = np.zeros((2, len(_OPENINGS_S), _PIECES + 1, len(starts)), np.float32)
     for side, (node, reaching) in enumerate(zip((first, last), _reaching(layout, model, travels, s), strict=True)):
         lag_s = _METER_LAG_S - scan_s / 2 if node in (0, layout.span_count) else 0.0
-        seen = reaching * sampled * np.exp(-s * min(lag_s, 0)) / (1 + s * max(lag_s, 0)) / (s * step * noise[side])
-        from_each_start = sliding_window_view(np.pad(series[side], (0, count)), count)[starts]
+        to_trace = sampled * np.exp(-s * min(lag_s, 0)) / (1 + s * max(lag_s, 0)) / (s * step * noise[side])
+        seen = (reaching * to_trace).astype(np.complex64)
+        from_each_start = sliding_window_view(np.pad(series[side], (0, count)), count)[starts].astype(np.float32)
         for index, opening in enumerate(_OPENINGS_S):
-            shapes = np.fft.irfft(seen * (-np.expm1(-s * opening) / (s * opening)))[:, :count] * unfading
+            shapes = np.fft.irfft(seen * (-np.expm1(-s * opening) / (s * opening)).astype(np.complex64))[:, :count]
+            shapes *= unfading.astype(np.float32)
             match[index] += shapes @ from_each_start.T
-            weight[index] += np.cumsum(shapes**2, axis=1)[:, count - 1 - starts]
+            weight[index] += np.square(shapes) @ is_in_trace
     gains = np.maximum(match, 0) ** 2 / (weight + 1e-9 * weight.max())
-    misfit = max((np.square(series).sum() - gains.max()) / series.size, 1)
+    misfit = max(float(np.square(series).sum() - gains.max()) / series.size, 1)
     # Neighbouring steps share their readings, and the shape is approximate.
-    likelihood = np.exp((gains - gains.max()) / (2 * misfit * 2.5 * blur_s / step)).sum(axis=(0, 2))
+    likelihood = np.exp((gains - gains.max()) / (2 * misfit * 2.5 * blur_s / step)).sum(axis=(0, 2), dtype=float)
     x = np.interp(travels, layout.edge_travel, layout.edge_x)
     centre, length = float(np.average(x, weights=likelihood)), x[-1] - x[0]
     one_meter = (first == 0) != (last == layout.span_count)  # its damping is only guessed
@@ -85,7 +89,8 @@ def _reaching(layout: Layout, model: TransientModel, travels: Floats, s: Spectru
 
     By reciprocity, that is the pressure there for a unit pressure at this end and none at the other.
     """
-    cells = np.searchsorted(layout.edge_travel, (travels[1:] + travels[:-1]) / 2) - 1
+    cell_of_piece = np.searchsorted(layout.edge_travel, (travels[1:] + travels[:-1]) / 2) - 1
+    cells, by_piece = np.unique(cell_of_piece, return_inverse=True)
     pipe = model.cells
     impedance, courant = pipe.impedance[cells], pipe.courant[cells]
     damping = (pipe.linear + 2 * pipe.quadratic * np.abs(pipe.entering))[cells] * courant / impedance / layout.step_s
@@ -93,12 +98,10 @@ def _reaching(layout: Layout, model: TransientModel, travels: Floats, s: Spectru
     growth, surge = np.exp((travels[1] - travels[0]) / courant[:, None] * s * root), impedance[:, None] * root
     decay = 1 / growth
     even, odd = (growth + decay) / 2, (growth - decay) / 2
-    rise_by_flow, flow_by_pressure, sides = odd * surge, odd / surge, []
-    for pieces in (range(_PIECES - 1, -1, -1), range(_PIECES)):
-        pressures, flow = [np.zeros_like(s)], np.ones_like(s)
-        for i in pieces:
-            pressure = pressures[-1]
-            pressures.append(even[i] * pressure + rise_by_flow[i] * flow)
-            flow = even[i] * flow + flow_by_pressure[i] * pressure
-        sides.append(np.array(pressures) / pressures[-1])
-    return sides[0][::-1], sides[1]
+    rise_by_flow, flow_by_pressure = odd * surge, odd / surge
+    pressures, flow = np.zeros((_PIECES + 1, 2, len(s)), complex), np.ones((2, len(s)), complex)
+    for piece, both in enumerate(np.column_stack([by_piece[::-1], by_piece])):  # from either end at once
+        pressures[piece + 1] = even[both] * pressures[piece] + rise_by_flow[both] * flow
+        flow = even[both] * flow + flow_by_pressure[both] * pressures[piece]
+    pressures *= 1 / pressures[-1]
+    return pressures[::-1, 0], pressures[:, 1]

@@ -1,0 +1,90 @@
+"""What lets one worker watch many lines must cost none of them an alarm, or its promptness."""
+
+import json
+import time
+from datetime import datetime
+from unittest import mock
+
+import numpy as np
+import pytest
+
+from gradeline.live import engine, source_runner
+from gradeline.live.watch import Watch
+from gradeline_adapters.source_process import SourceProcess
+from gradeline_models.detection.monitor import Monitor
+from tests.support.plant import broker, publish, unused_port
+from tests.support.recordings import record
+from tests.support.servers import wait_for
+from tests.support.worker import samples_of
+
+WAIT_S, TURN_S = 2.0, 0.25
+
+
+def framed(times, values):
+    return list(zip(times.tolist(), values, strict=True))
+
+
+def test_a_line_steps_once_a_tick_and_alarms_as_soon_as_its_wait_ends(start, crude):
+    line = crude.model_copy(update={"scan_s": 1})
+    times, values = record(line, 990, seed=3, leak=[{"at_s": 900, "km": 21, "percent": 5}])
+    (expected,) = Monitor(line).feed(times, values)
+    deciding = int(np.searchsorted(times, expected.raised_at))
+    worker, frames, first = start(lines=[line], late_wait_s=WAIT_S), framed(times, values), deciding - 30
+    with mock.patch("time.time", return_value=time.time()):  # only the worker's turns move its clock
+        worker.feed(frames[:first])
+        worker.turn(later_s=WAIT_S)
+        with mock.patch.object(Watch, "step", autospec=True, side_effect=Watch.step) as step:
+            for turn in range(round((30 + WAIT_S) / TURN_S) + 1):
+                assert not worker.items("alarms")
+                second, part = divmod(turn * TURN_S, 1)
+                worker.turn(TURN_S, [] if part else samples_of(line, [frames[first + int(second)]]))
+    (alarm,) = worker.items("alarms")
+    assert datetime.fromisoformat(alarm["raised_at"]).timestamp() == expected.raised_at
+    assert step.call_count <= 10
+
+
+def test_a_line_that_waits_long_for_late_samples_is_still_shown(start, crude, leak_frames):
+    worker = start(late_wait_s=50)
+    for frame in leak_frames[:45]:
+        worker.turn(1, samples_of(crude, [frame]))
+        with worker.clock():
+            assert not worker.runtime.overview.unwatched()
+
+
+def test_lines_that_share_tags_are_both_fed_and_each_sample_counted_once(start, crude, leak_frames):
+    worker = start(lines=[crude, crude.model_copy(update={"name": "twin"})])
+    worker.feed(leak_frames[:600])
+    assert sorted(alarm["line"] for alarm in worker.items("alarms", kind="leak")) == ["crude", "twin"]
+    worker.runtime.overview.describe([worker.runtime.overview.lines["twin"]])
+    worker.turn()
+    worker.feed(leak_frames[600:610])
+    assert list(worker.runtime.overview.watches) == ["twin"]
+    assert worker.runtime.engine.outcomes == {"good": 610 * len(crude.tags)}
+
+
+def test_among_many_losses_refinements_wait_but_news_does_not(start, crude, monkeypatch):
+    monkeypatch.setattr(engine, "_REFINEMENTS_A_S", 1 / 200)
+    leaks = [{"at_s": 900, "km": 21, "percent": 3}, {"at_s": 1560, "km": 21, "percent": 50}]
+    frames, worker, versions = framed(*record(crude, 1660, seed=3, leak=leaks)), start(), []
+    worker.feed(frames[:600])
+    for first in range(600, len(frames), 10):
+        worker.turn(2, samples_of(crude, frames[first : first + 10]))
+        versions.append(worker.items("alarms", kind="leak"))
+    assert 2 <= len({alarms[0]["volume_m3"] for alarms in versions[1:18]}) <= 4  # the monitor has made over ten
+    assert any(alarm["rupture"] for alarm in versions[-1])
+
+
+@pytest.mark.usefixtures("compiled")
+def test_a_large_source_is_read_by_a_process_of_its_own(start, crude, leak_frames, tmp_path, monkeypatch):
+    monkeypatch.setattr(source_runner, "_OWN_PROCESS_FROM_TAGS", len(crude.tags))
+    with broker(tmp_path, port := unused_port()):
+        worker = start(source=[{"kind": "mqtt", "port": port}], late_wait_s=1)
+        with worker.api:
+            wait_for(lambda: worker.api.get("/readyz").is_success)
+            assert isinstance(worker.runtime.sources["mqtt-1"], SourceProcess)
+            scans = (samples_of(crude, [frame]) for frame in leak_frames[:600])
+            bodies = [[{"tag": tag, "time": at, "value": value} for tag, at, value, *_ in scan] for scan in scans]
+            publish(port, *(("gradeline/crude", json.dumps(body)) for body in bodies))
+            (alarm,) = wait_for(lambda: worker.items("alarms", kind="leak"))
+            assert 'gradeline_source_up{source="mqtt-1"} 1.0' in worker.api.get("/metrics").text
+    assert alarm["km"] == pytest.approx(21, abs=2)

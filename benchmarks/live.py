@@ -121,7 +121,7 @@ def watch_load(ports: list[int], workers: list[psutil.Process], since: float, se
         before, began = cpu_s, asked
 
 
-def main(lines: int = 1000, seconds: int = 600, workers: int = 1) -> None:
+def main(lines: int = 1000, seconds: int = 3600, workers: int = 1) -> None:
     recorded, receiver, stop = load.recordings(seconds), load.Receiver(), Event()
     broker, ports = free_port(), [free_port() for _ in range(workers)]
     waits: list[float] = []
@@ -163,6 +163,7 @@ def main(lines: int = 1000, seconds: int = 600, workers: int = 1) -> None:
     print(f"leaks: {len(found & leaking)} of {len(leaking)} found, {len(found - leaking)} false")
     print(f"alarms by kind: {dict(Counter(kind for _, kind, _ in raised))}")
     delays = [delay - LATE_WAIT_S for _, kind, delay in raised if kind == "leak"]
+    print(f"leak alarms later than a second beyond the wait: {sum(delay > 1 for delay in delays)}")
     for name, values in (("deciding sample to webhook, beyond the wait", delays), ("dashboard requests", waits)):
         if not values:
             sys.exit(f"{name}: none measured; run for longer")

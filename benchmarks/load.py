@@ -1,13 +1,14 @@
 """The world around the service in the live benchmark: the plant, the dashboards and the webhook receiver."""
 
 import json
+import math
 import random
 import time
 from collections.abc import Sequence
 from datetime import datetime
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from itertools import islice
+from itertools import islice, product
 from threading import Event
 
 from paho.mqtt.client import Client
@@ -46,9 +47,11 @@ def publish(port: int, lines: int, recorded: Sequence[Recording]) -> None:
     start, phases = time.time() + 1, random.Random(0)
     offsets = [phases.uniform(0, _START_SPREAD_S) for _ in range(lines)]
     forms = [",".join(f'{{"tag":"{n}-{tag}","time":T,"value":%r}}' for tag in tags) for n in range(lines)]
-    for due, line, second in sorted(
-        (start + offset + s, n, s) for n, offset in enumerate(offsets) for s in range(len(recorded[0]))
-    ):
+    in_turn = sorted(range(lines), key=lambda line: offsets[line] % 1)
+    for elapsed_s, line in product(range(len(recorded[0]) + math.ceil(_START_SPREAD_S)), in_turn):
+        if not 0 <= (second := elapsed_s - int(offsets[line])) < len(recorded[0]):
+            continue
+        due = start + offsets[line] + second
         if (early := due - time.time()) > 0:
             time.sleep(max(early, 0.02))
         body = forms[line].replace(":T,", f":{due:.3f},") % tuple(recorded[line % RECORDINGS][second])

@@ -16,6 +16,7 @@ from gradeline.store.database import UNAVAILABLE, Database
 _ORDERS_S = 1.0
 _WATCH_TIME_S = 60.0
 _READ_EVERY_S = 0.1  # also within a long cycle, since a sample's wait for late ones begins when it is read
+_MOST_READING_SHARE = 0.12  # of a long cycle; on an overloaded machine, rarer and larger reads cost less
 _REFINEMENTS_A_S = 4.0  # of all open losses together; each takes as long to store as several lines take to step
 
 
@@ -109,12 +110,13 @@ class Engine:
 
         A long cycle reads on meanwhile, and puts the lines that show signs of a loss ahead of those that still wait.
         """
-        waiting = dict.fromkeys(self._watches.due(now))
+        waiting, read_again_at = dict.fromkeys(self._watches.due(now)), now + _READ_EVERY_S
         while waiting:
-            if not failures and time.time() - now > _READ_EVERY_S:
+            if not failures and time.time() > read_again_at:
                 self._read_journal(now := time.time())
                 due = self._watches.due(now)
                 waiting = dict.fromkeys([watch for watch in due if watch.shows_signs or watch in waiting])
+                read_again_at = now + max(_READ_EVERY_S, (time.time() - now) / _MOST_READING_SHARE)
             if waiting:  # or the reading has had every line dropped
                 del waiting[watch := next(iter(waiting))]
                 yield watch, now

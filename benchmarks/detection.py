@@ -5,6 +5,7 @@ import time
 import tracemalloc
 from itertools import islice
 from pathlib import Path
+from statistics import mean
 
 import numpy as np
 
@@ -27,11 +28,20 @@ def record(line: Line, frames: int, leak_after: float = _LEAK_OPENS_AFTER) -> tu
     return np.array(times), np.array(values)
 
 
-def seconds_for(line: Line, times: Floats, values: Floats, frames_a_call: int) -> float:
-    monitor, started = Monitor(line), time.process_time()
+def seconds_for(monitor: Monitor, times: Floats, values: Floats, frames_a_call: int = FRAMES) -> float:
+    started = time.process_time()
     for first in range(0, len(times), frames_a_call):
         monitor.feed(times[first : first + frames_a_call], values[first : first + frames_a_call])
     return time.process_time() - started
+
+
+def times_as_long(line: Line, short: tuple[Floats, Floats], long: tuple[Floats, Floats]) -> float:
+    """Each hour of the long recording takes turns with the short one, so that both meet the machine alike."""
+    monitor, short_s, long_s = Monitor(line), [], 0.0
+    for first in range(0, len(long[0]), FRAMES):
+        long_s += seconds_for(monitor, long[0][first : first + FRAMES], long[1][first : first + FRAMES])
+        short_s.append(seconds_for(Monitor(line), *short))
+    return long_s / mean(short_s)
 
 
 def with_gauges(line: Line, count: int) -> Line:
@@ -46,16 +56,20 @@ def main() -> None:
     line = load_line(Path(__file__).with_name("trunk.toml"))
     long_times, long_values = record(line, 10 * FRAMES)
     times, values = record(line, FRAMES)
-    seconds_for(line, times, values, FRAMES)  # compiles
+    seconds_for(Monitor(line), times, values)  # compiles
 
-    hour_s = min(seconds_for(line, times, values, FRAMES) for _ in range(3))
+    hour_s = min(seconds_for(Monitor(line), times, values) for _ in range(3))
     print(f"100 km, {len(line.tags)} tags, 1 Hz, with a pump move and a leak: {FRAMES / hour_s:,.0f} times real time")
-    print(f"One frame a call: {seconds_for(line, times, values, 1) / FRAMES * 1e3:.2f} ms a frame")
-    print(f"Ten times the length: {seconds_for(line, long_times, long_values, FRAMES) / hour_s:.1f} times the time")
-    leaking = record(line, 10 * FRAMES, _LEAK_OPENS_AFTER / 10)
-    print(f"The same, with the leak open from the first hour: {seconds_for(line, *leaking, FRAMES) / hour_s:.1f} times")
+    print(f"One frame a call: {seconds_for(Monitor(line), times, values, 1) / FRAMES * 1e3:.2f} ms a frame")
+    for name, long in (
+        ("Ten times the recording", (long_times, long_values)),
+        ("The same, with the leak open from the first hour", record(line, 10 * FRAMES, _LEAK_OPENS_AFTER / 10)),
+    ):
+        ratios = ", ".join(f"{times_as_long(line, (times, values), long):.1f}" for _ in range(3))
+        print(f"{name}, in three runs: {ratios} times the time")
     crowded = with_gauges(line, 100)
-    print(f"Ten times the gauges: {seconds_for(crowded, *record(crowded, FRAMES), FRAMES) / hour_s:.1f} times the time")
+    crowded_s = seconds_for(Monitor(crowded), *record(crowded, FRAMES))
+    print(f"Ten times the gauges: {crowded_s / hour_s:.1f} times the time")
 
     tracemalloc.start()
     monitor, held = Monitor(line), []

@@ -98,9 +98,8 @@ class SourceProcess:
 
 def run_as_child() -> None:
     """Runs the source that the parent describes, until the parent closes the pipe, dies or falls silent."""
-    signal.signal(
-        signal.SIGTERM, signal.SIG_IGN
-    )  # a service manager sends it to both, and the parent stops us in order
+    # A service manager sends this to both, and the parent then stops us in good order.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     from_parent, (to_parent, sending) = _received(io.BufferedReader(io.FileIO(0))), _start_sending(sys.stdout.buffer)
     sys.stdout = sys.stderr
     arguments, levels = next(from_parent)

@@ -11,7 +11,7 @@ _LONGEST_KEPT_S = 7.0  # a tick and the usual wait; a line's view must be renewe
 
 
 class Arrival(NamedTuple):
-    """Samples that were read together."""
+    """A line's samples of one commit."""
 
     read_at: float
     samples: LineSamples

@@ -3,9 +3,9 @@
 import json
 import time
 from collections.abc import Sequence
-from dataclasses import asdict
 
 import numpy as np
+from pydantic_core import to_json
 
 from gradeline.lines.views import ClosedRates, LineDetail, LineSnapshot, LineSummary, line_detail, line_summary
 from gradeline.live.known_periods import KnownPeriods
@@ -125,7 +125,7 @@ def _unwatched_json(line: Line, closed: ClosedRates) -> str:
 
 
 def _gradient_json(gradient: GradientLine | None) -> str | None:
-    return json.dumps(asdict(gradient), default=lambda values: values.round(2).tolist()) if gradient else None
+    return to_json(gradient, fallback=lambda values: values.round(2).tolist()).decode() if gradient else None
 
 
 def _gradient_from(text: str) -> GradientLine:

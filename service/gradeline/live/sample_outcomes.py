@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from gradeline.store import journal
@@ -44,8 +44,7 @@ class SampleOutcomes:
                 outcomes.append(outcome)
         self.counts.update(outcomes)
 
-    def expect_again(self, received_until: dict[str, float] | float) -> None:
-        """Has the samples that arrived until then not counted a second time: of some tags, or of all."""
-        by_tag = received_until if isinstance(received_until, dict) else dict.fromkeys(self._tags, received_until)
-        for tag, until in by_tag.items():
+    def expect_again(self, received_until: Mapping[str, float]) -> None:
+        """Has each of these tags' samples that arrived until then not counted a second time."""
+        for tag, until in received_until.items():
             self._tags[tag].counted_until = until

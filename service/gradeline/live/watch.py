@@ -41,7 +41,7 @@ class Watch:
         self.pending = Pending(stored, saved, now)
         self.closed_rates = ClosedRates()
         self.shows_signs = False  # of a loss that is yet to be raised, at the last tick
-        self.refine_every_s = 0.0  # at most, for estimates of a loss that are no news
+        self.refine_every_s = 0.0  # new estimates of a loss that are no news are stored no more often
         self.derived: list[Sample] = []  # balances and clock offsets, which are stored like readings
         self._service_alarms = ServiceAlarms(self.line, stored)
         self._defects = OverpressureCheck(self.line)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
+from operator import attrgetter
 from threading import RLock
 
 from gradeline.live.inbox import LONGEST_IDLE_S, Arrival, Inbox
@@ -82,7 +84,7 @@ class Watches:
         with self.lock:
             for watch in self._inboxes:
                 self._empty_inbox(watch)
-            self.outcomes.expect_again(received_until)
+                self.outcomes.expect_again(dict.fromkeys(watch.line.tags, received_until))
 
     @contextmanager
     def guarded(self, watch: Watch, now: float) -> Iterator[None]:
@@ -123,12 +125,12 @@ class Watches:
         """Gives a watch its samples, as if each had been given when it was read."""
         inbox, tags, add = self._inboxes[watch], self._counted_tags[watch], watch.framer.add
         arrivals, inbox.arrivals = inbox.arrivals, []
-        for arrival, following in zip(arrivals, [*arrivals[1:], None], strict=False):
-            samples = zip(arrival.samples.columns.tolist(), arrival.samples.rows.tolist(), strict=True)
-            taken = [(tags[column], row, row[FLAGS] >= HISTORICAL or add(column, row)) for column, row in samples]
-            self.outcomes.count(taken, arrival.is_repeat)
-            if not following or following.read_at != arrival.read_at:
-                watch.note_arrival(arrival.read_at)
+        for read_at, read_together in groupby(arrivals, attrgetter("read_at")):
+            for _, samples, is_repeat in read_together:
+                rows = zip(samples.columns.tolist(), samples.rows.tolist(), strict=True)
+                taken = [(tags[column], row, row[FLAGS] >= HISTORICAL or add(column, row)) for column, row in rows]
+                self.outcomes.count(taken, is_repeat)
+            watch.note_arrival(read_at)
 
 
 def _never(_tag: str, _time: float) -> bool:

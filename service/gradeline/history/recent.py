@@ -1,82 +1,65 @@
-"""Holds one shard's samples from the journal in memory, by tag."""
+"""Holds one shard's samples from the journal in memory, and finds those of a tag."""
 
 from array import array
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import count
 from threading import Lock
 
 import numpy as np
 
 from gradeline.store.journal import WIDTH, Part
-from gradeline_models.arrays import Floats
+from gradeline_models.arrays import Floats, Ints
 
 POSITION = WIDTH  # a column after those of a stored sample
-_BYTES_A_SAMPLE = 8 * (WIDTH + 1)
-_SORTED_AT_ONCE = 8000  # samples, unless they are read sooner; going to a tag for each one takes several times as long
 
 
 class RecentSamples:
-    """Keeps each tag's samples in the order of the journal, each with its position there."""
+    """Keeps samples in the order of the journal, and gives each with its position there.
+
+    They are sorted by tag only when they are read, which most are just once, to be archived.
+    """
 
     def __init__(self, parts: Iterable[Part] = ()) -> None:
-        self._lock, self._count = Lock(), 0
-        self._by_tag: dict[str, array[float]] = defaultdict(lambda: array("d"))
-        self._unsorted: list[Part] = []
-        self._unsorted_count = 0
+        self._lock = Lock()
+        self._number_of: dict[str, int] = defaultdict(count().__next__)  # by tag
+        self._numbers, self._positions, self._samples = array("i"), array("q"), array("d")
         for part in parts:
             self.take(part)
 
     def __len__(self) -> int:
-        return self._count + self._unsorted_count
+        return len(self._numbers)
+
+    def __contains__(self, tag: str) -> bool:
+        return tag in self._number_of
 
     def take(self, part: Part) -> None:
         with self._lock:
-            self._unsorted.append(part)
-            self._unsorted_count += len(part.tags)
-            if self._unsorted_count >= _SORTED_AT_ONCE:
-                self._sort()
+            self._numbers.fromlist(list(map(self._number_of.__getitem__, part.tags)))
+            self._positions += array("q", [part.position]) * len(part.tags)
+            self._samples.frombytes(part.samples.astype(np.float64).tobytes())
 
     def of(self, tag: str) -> Floats:
         with self._lock:
-            self._sort()
-            return np.array(self._by_tag.get(tag, ()), dtype=np.float64).reshape(-1, WIDTH + 1)
-
-    def __contains__(self, tag: str) -> bool:
-        with self._lock:
-            self._sort()
-            return tag in self._by_tag
+            return self._rows(np.flatnonzero(np.asarray(self._numbers) == self._number_of.get(tag, -1)))
 
     def between(self, after: int, through: int) -> Iterator[tuple[str, Floats]]:
         """Gives each tag's samples between two positions. Tags are sorted, so that two writers cannot deadlock."""
-        for tag in self._tags():
-            samples = self.of(tag)
-            yield tag, samples[(samples[:, POSITION] > after) & (samples[:, POSITION] <= through)]
+        with self._lock:
+            first, end = bisect_right(self._positions, after), bisect_right(self._positions, through)
+            numbers, tags = np.array(self._numbers[first:end]), sorted(self._number_of.items())
+            by_tag = self._rows(first + np.argsort(numbers, kind="stable"))
+        starts = [0, *np.bincount(numbers, minlength=len(tags)).cumsum().tolist()]
+        for tag, number in tags:
+            yield tag, by_tag[starts[number] : starts[number + 1]]
 
     def forget(self, through: int) -> None:
-        for tag in self._tags():
-            with self._lock:
-                samples = self._by_tag[tag]
-                count = int(np.searchsorted(samples[POSITION :: WIDTH + 1], through, "right"))
-                del samples[: count * (WIDTH + 1)]
-                self._count -= count
-
-    def _tags(self) -> list[str]:
         with self._lock:
-            self._sort()
-            return sorted(self._by_tag)
+            end = bisect_right(self._positions, through)
+            del self._numbers[:end], self._positions[:end], self._samples[: end * WIDTH]
 
-    def _sort(self) -> None:
-        if not (parts := self._unsorted):
-            return
-        rows_by_tag = defaultdict(list)
-        for row, tag in enumerate(chain.from_iterable(part.tags for part in parts)):
-            rows_by_tag[tag].append(row)
-        positions = np.repeat([part.position for part in parts], [len(part.tags) for part in parts])
-        samples = np.column_stack([np.concatenate([part.samples for part in parts]), positions])
-        by_tag = samples[list(chain.from_iterable(rows_by_tag.values()))].tobytes()
-        end = 0
-        for tag, rows in rows_by_tag.items():
-            start, end = end, end + len(rows) * _BYTES_A_SAMPLE
-            self._by_tag[tag].frombytes(by_tag[start:end])
-        self._unsorted, self._unsorted_count, self._count = [], 0, self._count + len(samples)
+    def _rows(self, indexes: Ints) -> Floats:
+        """Gives a copy, since an array cannot grow while a view of it is left."""
+        samples = np.asarray(self._samples).reshape(-1, WIDTH)
+        return np.column_stack([samples[indexes], np.asarray(self._positions)[indexes]])

@@ -55,7 +55,7 @@ def fit_waves(
     sampled = np.exp(-0.1 * (s.imag * blur_s) ** 2 - 2 * s * blur_s) * np.fft.rfft(sharpen / unfading, 2 * count)
     starts = np.flatnonzero(np.abs(since) <= reach)
     is_in_trace = (np.arange(count)[:, None] < count - starts).astype(np.float32)
-    # Single precision halves the time, which the first alarm of a leak that is found late has to wait for.
+    # Single precision is quicker, and the first alarm of a leak that is found late waits for this fit.
     match, weight = np.zeros((2, len(_OPENINGS_S), _PIECES + 1, len(starts)), np.float32)
     for side, (node, reaching) in enumerate(zip((first, last), _reaching(layout, model, travels, s), strict=True)):
         lag_s = _METER_LAG_S - scan_s / 2 if node in (0, layout.span_count) else 0.0

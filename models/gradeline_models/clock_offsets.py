@@ -94,7 +94,7 @@ class Round:
 
 
 class _Kept:
-    """One tag's last comparisons, oldest first. As objects, those of 1,000 lines would take 40 MB."""
+    """One tag's last comparisons, oldest first. Arrays take a fraction of the memory of objects."""
 
     __slots__ = ("excesses_s", "offsets_s")
 

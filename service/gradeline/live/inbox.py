@@ -19,7 +19,7 @@ class Arrival(NamedTuple):
 
 
 class Inbox:
-    """Lets a line take up several seconds of samples at once, which costs about half as much as each scan alone.
+    """Lets a line take up several seconds of samples at once, which costs less than taking each scan alone.
 
     No alarm is delayed: a sample cannot be used until late ones have been waited for, nor before the next tick.
     """

@@ -18,7 +18,7 @@ from gradeline_models.line import Line
 log = logging.getLogger(__name__)
 _LOOK_S = 0.1
 _RETRY_S = 5.0
-_OWN_PROCESS_FROM_TAGS = 3000  # at 1 Hz, their messages take a twentieth of a core; a process takes 45 MB
+_OWN_PROCESS_FROM_TAGS = 3000  # at 1 Hz, their messages take a twentieth of a core, which is worth a process
 
 
 class _Wanted(NamedTuple):

@@ -5,6 +5,7 @@ import gc
 import logging
 import signal
 import socket
+import sys
 from contextlib import AsyncExitStack
 
 import uvicorn
@@ -16,6 +17,7 @@ from gradeline_models.errors import InputError
 
 log = logging.getLogger(__name__)
 _FREEZE_S = 2.0
+_THREAD_TURN_S = 0.001  # a webhook waits a turn of detection at each of its dozens of system calls; Python's is 5 ms
 _OBJECTS_A_COLLECTION = 100_000  # more than a scrape or a backlog makes for a moment
 
 
@@ -55,6 +57,7 @@ async def serve(runtime: Runtime, prints: bool = True) -> None:
             addresses["serving OPC UA"] = await stack.enter_async_context(serving(runtime, opcua))
         gc.freeze()  # a full collection stops every thread; most objects are libraries and lines, which never go
         gc.set_threshold(_OBJECTS_A_COLLECTION)
+        sys.setswitchinterval(_THREAD_TURN_S)
         for doing, address in addresses.items():
             log.info("%s on %s", doing, address)
             if prints:

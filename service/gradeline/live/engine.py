@@ -16,7 +16,6 @@ from gradeline.store.database import UNAVAILABLE, Database
 _ORDERS_S = 1.0
 _WATCH_TIME_S = 60.0
 _READ_EVERY_S = 0.1  # also within a long cycle, since a sample's wait for late ones begins when it is read
-_MOST_READING_SHARE = 0.12  # of a long cycle; on an overloaded machine, rarer and larger reads cost less
 _REFINEMENTS_A_S = 4.0  # of all open losses together; each takes as long to store as several lines take to step
 
 
@@ -116,7 +115,7 @@ class Engine:
                 self._read_journal(now := time.time())
                 due = self._watches.due(now)
                 waiting = dict.fromkeys([watch for watch in due if watch.shows_signs or watch in waiting])
-                read_again_at = now + max(_READ_EVERY_S, (time.time() - now) / _MOST_READING_SHARE)
+                read_again_at = time.time() + _READ_EVERY_S
             if waiting:  # or the reading has had every line dropped
                 del waiting[watch := next(iter(waiting))]
                 yield watch, now

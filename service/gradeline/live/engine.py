@@ -16,6 +16,7 @@ from gradeline.store.database import UNAVAILABLE, Database
 _ORDERS_S = 1.0
 _WATCH_TIME_S = 60.0
 _READ_EVERY_S = 0.1  # also within a long cycle, since a sample's wait for late ones begins when it is read
+_BEHIND_FROM_LINES = 100  # that are due at once; they take a good part of a second to step
 _REFINEMENTS_A_S = 4.0  # of all open losses together; each takes as long to store as several lines take to step
 
 
@@ -109,7 +110,8 @@ class Engine:
 
         A long cycle reads on meanwhile, and puts the lines that show signs of a loss ahead of those that still wait.
         """
-        waiting, read_again_at = dict.fromkeys(self._watches.due(now)), now + _READ_EVERY_S
+        due = self._watches.due(now)
+        waiting, read_again_at = dict.fromkeys(due), now + _READ_EVERY_S
         while waiting:
             if not failures and time.time() > read_again_at:
                 self._read_journal(now := time.time())
@@ -118,4 +120,5 @@ class Engine:
                 read_again_at = time.time() + _READ_EVERY_S
             if waiting:  # or the reading has had every line dropped
                 del waiting[watch := next(iter(waiting))]
+                watch.is_behind = len(due) >= _BEHIND_FROM_LINES
                 yield watch, now

@@ -15,7 +15,7 @@ from gradeline_models.detection.results import HourBalance
 
 _CHECKPOINT_S = 120.0
 _PUT_OFF_S_A_LINE = 0.36  # at most; so a worker with 1,000 lines makes about three checkpoints a second, and not eight
-_PUT_OFF_AT_MOST_S = 480.0  # a takeover has to go through all samples since the checkpoint
+_LONGEST_CHECKPOINT_S = 600.0  # a takeover has to go through all samples since the checkpoint
 _ENDED_REMEMBERED = 20
 
 
@@ -43,6 +43,7 @@ class Pending:
         self.heard: list[tuple[Order, bool]] = []  # since the last checkpoint, each with whether it had an effect
         self.hour_log = HourLog()
         self.checkpoint_due = now + random.uniform(0, _CHECKPOINT_S)  # so that lines do not all write at once
+        self._checkpoint_by = now + _LONGEST_CHECKPOINT_S
         self._newest = saved.time if saved else 0.0
         self._may_be_stored = [_digest(saved)] if saved else []  # a commit that fails may yet have been made
 
@@ -64,10 +65,11 @@ class Pending:
     def put_off_checkpoint(self, lines_watched: int) -> None:
         """Delays a checkpoint that only time has made due."""
         if self.checkpoint_due:
-            self.checkpoint_due += random.uniform(0, min(_PUT_OFF_S_A_LINE * lines_watched, _PUT_OFF_AT_MOST_S))
+            room_s = max(self._checkpoint_by - self.checkpoint_due, 0)
+            self.checkpoint_due += random.uniform(0, min(_PUT_OFF_S_A_LINE * lines_watched, room_s))
 
     def with_checkpoint(self, checkpoint: Checkpoint | None, closed_rates: ClosedRates, now: float) -> Commit:
-        self.checkpoint_due = now + _CHECKPOINT_S
+        self.checkpoint_due, self._checkpoint_by = now + _CHECKPOINT_S, now + _LONGEST_CHECKPOINT_S
         if checkpoint:
             self._newest = checkpoint.time
             self._may_be_stored.append(_digest(checkpoint))

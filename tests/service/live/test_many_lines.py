@@ -8,10 +8,13 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from gradeline.live import engine, source_runner
+from gradeline.live import engine, pending, source_runner
+from gradeline.live.journal_reader import JournalReader
 from gradeline.live.watch import Watch
+from gradeline.store import lines
 from gradeline_adapters.source_process import SourceProcess
 from gradeline_models.detection.monitor import Monitor
+from tests.support.detection import changed
 from tests.support.plant import broker, publish, unused_port
 from tests.support.recordings import record
 from tests.support.servers import wait_for
@@ -43,6 +46,37 @@ def test_a_line_steps_once_a_tick_and_alarms_as_soon_as_its_wait_ends(start, cru
     assert step.call_count <= 10
 
 
+def test_in_a_long_cycle_a_line_with_signs_goes_ahead_however_slow_the_journal(start, crude, leak_frames, monkeypatch):
+    quiet = [
+        changed(crude, name=name, instrument=[i.model_dump() | {"tag": name + i.tag} for i in crude.instruments])
+        for name in "abcdefg"
+    ]
+    worker, frames, stepped = start(lines=[crude, *quiet]), iter(leak_frames[450:]), []
+    worker.turn_until(lambda: len(worker.runtime.overview.watches) == 8)
+    worker.feed(leak_frames[:450])
+    while not worker.runtime.overview.watches["crude"].shows_signs:
+        worker.feed([next(frames)])
+
+    def slow_step(watch, now, step=Watch.step):
+        worker.ahead_s += 0.06
+        stepped.append(watch.line.name)
+        if len(stepped) == 4:
+            worker.runtime.intake.submit(samples_of(crude, [next(frames)]), None)
+            worker.runtime.intake.flush()
+        step(watch, now)
+
+    def slow_read(reader, now, read=JournalReader.read):
+        worker.ahead_s += 0.3
+        return read(reader, now)
+
+    monkeypatch.setattr(Watch, "step", slow_step)
+    monkeypatch.setattr(JournalReader, "read", slow_read)
+    with mock.patch("time.time", return_value=time.time()):
+        worker.turn(later_s=2)
+    assert stepped[0] == "crude" and "crude" in stepped[4:6]
+    assert sorted(name for name in stepped if name != "crude") == list("abcdefg")
+
+
 def test_a_line_that_waits_long_for_late_samples_is_still_shown(start, crude, leak_frames):
     worker = start(late_wait_s=50)
     for frame in leak_frames[:45]:
@@ -72,6 +106,22 @@ def test_among_many_losses_refinements_wait_but_news_does_not(start, crude, monk
         versions.append(worker.items("alarms", kind="leak"))
     assert 2 <= len({alarms[0]["volume_m3"] for alarms in versions[1:18]}) <= 4  # the monitor has made over ten
     assert any(alarm["rupture"] for alarm in versions[-1])
+
+
+def test_a_worker_that_is_behind_puts_off_only_routine_checkpoints_and_not_for_ever(start, leak_frames, monkeypatch):
+    monkeypatch.setattr(engine, "_BEHIND_FROM_LINES", 1)
+    monkeypatch.setattr(pending, "_PUT_OFF_S_A_LINE", 200)
+    monkeypatch.setattr(pending.random, "uniform", lambda _, longest: longest)
+    worker = start()
+
+    def checkpointed_after(later_s, frames):
+        worker.ahead_s += later_s
+        worker.feed(frames)
+        return lines.oldest_checkpoint(worker.runtime.database, ["crude"])
+
+    assert checkpointed_after(0, leak_frames[:550]) == leak_frames[549][0]  # with the leak's alarm
+    assert checkpointed_after(330, leak_frames[550:560]) == leak_frames[549][0]
+    assert checkpointed_after(271, leak_frames[560:570]) == leak_frames[569][0]
 
 
 @pytest.mark.usefixtures("compiled")

@@ -52,6 +52,7 @@ def scrape(ports: list[int]) -> dict[str, list[float]]:
         "gradeline_last_frame",
         "gradeline_source_up",
         "gradeline_line_state",
+        "gradeline_unwatched",
     )
     for port in ports:
         with suppress(httpx.TransportError):
@@ -96,13 +97,14 @@ def count_stored(address: str, lines: int) -> int:
 
 
 def used_by(workers: list[psutil.Process]) -> tuple[list[float], int]:
-    """The CPU seconds of the workers and of their sources' processes, and the bytes that all of them hold.
+    """The CPU seconds of the workers, their sources' processes and a virtual machine's host, and the workers' bytes.
 
     A worker's resident size includes the libraries that it shares with its children, so only their own is added.
     """
     children = [child for worker in workers for child in worker.children()]
     memory = sum(each.memory_info().rss for each in workers) + sum(each.memory_full_info().uss for each in children)
-    return [sum(sum(each.cpu_times()[:2]) for each in group) for group in (workers, children)], memory
+    cpu_s = [sum(sum(each.cpu_times()[:2]) for each in group) for group in (workers, children)]
+    return [*cpu_s, getattr(psutil.cpu_times(), "steal", 0.0)], memory
 
 
 def watch_load(ports: list[int], workers: list[psutil.Process], since: float, seconds: int) -> None:
@@ -110,12 +112,13 @@ def watch_load(ports: list[int], workers: list[psutil.Process], since: float, se
     for elapsed in range(_SCRAPE_S * math.ceil((began - since) / _SCRAPE_S + 0.5), seconds + 1, _SCRAPE_S):
         time.sleep(max(since + elapsed - time.time(), 0))
         asked, (cpu_s, memory), metrics = time.time(), used_by(workers), scrape(ports)
-        own, of_sources = np.subtract(cpu_s, before) / (asked - began)
+        own, of_sources, of_host = np.subtract(cpu_s, before) / (asked - began)
         oldest = min(metrics.get("gradeline_last_frame_timestamp_seconds", [-math.inf]))  # none, if the engine is stuck
         print(
-            f"{elapsed:4} s: {memory / 1e6:5.0f} MB, {own:.2f} cores and {of_sources:.2f} for the source's process,"
-            f" {sum(metrics['gradeline_backlog_samples']):5.0f} samples waiting,"
-            f" slowest line's view {asked - oldest:.1f} s old",
+            f"{elapsed:4} s: {memory / 1e6:5.0f} MB, {own:.2f} cores, {of_sources:.2f} for the source's process,"
+            f" {of_host:.2f} taken by the host, {sum(metrics['gradeline_backlog_samples']):5.0f} samples waiting,"
+            f" {max(metrics['gradeline_unwatched_lines']):.0f} lines shown blind,"
+            f" the slowest other's view {asked - oldest:.1f} s old",
             flush=True,
         )
         before, began = cpu_s, asked

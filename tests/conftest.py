@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 from gradeline.cli import build_app
 from gradeline.live.compiling import compile_detector
+from gradeline.store.database import Database
 from gradeline_adapters.line_file import load_line
 from tests.support.recordings import record
 from tests.support.worker import Worker
@@ -99,14 +100,24 @@ def database(request, tmp_path):
     return str(tmp_path / "test.db") if request.param == "sqlite" else request.getfixturevalue("postgresql")
 
 
+@pytest.fixture(scope="session")
+def empty_sqlite(tmp_path_factory):
+    """A migrated database to copy, since migrating takes longer than many a test."""
+    path = tmp_path_factory.mktemp("empty") / "empty.db"
+    Database(str(path)).engine.dispose()
+    return path
+
+
 @pytest.fixture
-def start(crude, compiled, tmp_path, request):
+def start(crude, compiled, empty_sqlite, tmp_path, request):
     """Makes workers that run only when told to; all are closed afterwards, before their database goes."""
     for name in {"database", "postgresql"}.intersection(request.fixturenames):
         request.getfixturevalue(name)
     workers = []
 
     def start(database=str(tmp_path / "test.db"), lines=(crude,), **settings):
+        if "://" not in database and not Path(database).exists():
+            shutil.copyfile(empty_sqlite, database)
         workers.append(Worker(database, lines, **settings))
         return workers[-1]
 

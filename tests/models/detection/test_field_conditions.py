@@ -39,8 +39,7 @@ def test_custody_meters_whose_imbalance_follows_the_flow(crude, seed):
     assert 0 < loss.raised_at - START - 300 * (count - 100) < 2 * 3600
 
 
-@pytest.mark.parametrize("crest_is_known", [True, False])
-def test_a_line_that_is_mostly_shut_in_and_cools_to_vacuum(crude, crest_is_known):
+def test_a_line_that_is_mostly_shut_in_and_cools_to_vacuum(crude):
     hill = {"km": [0, 40, 99], "elevation_m": [0, 90, 10]}
     line = ends_only(
         crude, 99, 273, 150, ["flow", "pressure"], scan_s=15, profile=hill, thermal={"ground_c": 12, "inlet_c": 24}
@@ -52,9 +51,10 @@ def test_a_line_that_is_mostly_shut_in_and_cools_to_vacuum(crude, crest_is_known
         leak=[{"at_s": 2.1 * day, "km": 30, "percent": 6}],
     )  # fmt: skip
     assert truth.vapour_m3.max() > 2
-    stated = line if crest_is_known else changed(line, profile={"km": [0, 99], "elevation_m": [0, 10]}, thermal=None)
-    (loss,) = losses(stated, times, values)
-    assert 0 < loss.raised_at - START - 2.1 * day < 1800
+    without_crest = changed(line, profile={"km": [0, 99], "elevation_m": [0, 10]}, thermal=None)
+    for stated in (line, without_crest):
+        (loss,) = losses(stated, times, values)
+        assert 0 < loss.raised_at - START - 2.1 * day < 1800
 
 
 @pytest.mark.parametrize("deadband", [0, 1e-3])

@@ -9,12 +9,17 @@ LEAK = {"at_s": 3600, "km": 21, "percent": 2}
 THERMOMETER = {"tag": "TT-IN", "kind": "temperature", "km": 0, "unit": "degF"}
 
 
+@pytest.fixture(scope="module")
+def leaking(crude):
+    return run(crude, 4800, leak=[LEAK])[:2]
+
+
 @pytest.mark.parametrize("every", [1, 30], ids=["fast", "slow"])
 @pytest.mark.parametrize("tag", ["PT-000", "PT-029", "FT-IN", "FT-OUT"])
 @pytest.mark.parametrize("reading", [-9999, 32767, -7e11, np.inf])
-def test_nonsense_leaves_no_trace(crude, every, tag, reading):
-    times, values, _ = run(crude, 4800, leak=[LEAK])
-    times, values, column = times[::every], values[::every], crude.tags.index(tag)
+def test_nonsense_leaves_no_trace(crude, leaking, every, tag, reading):
+    times, values = (array[::every].copy() for array in leaking)
+    column = crude.tags.index(tag)
     values[len(times) // 3 :, column][:2] = crude.instruments[column].to_si(reading)
     (loss,) = losses(changed(crude, scan_s=None), times, values)
     assert loss.raised_at > START + 3600 and loss.x_m == pytest.approx(21e3, abs=2000)

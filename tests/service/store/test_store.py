@@ -1,5 +1,3 @@
-import subprocess
-
 import numpy as np
 import pytest
 import sqlalchemy as sa
@@ -18,7 +16,6 @@ from gradeline.store.tables import alarms, checkpoints, journal, journal_parts, 
 from gradeline_adapters.samples import Sample
 from gradeline_models.errors import InputError
 from tests.support.recordings import START
-from tests.support.servers import GRADELINE
 from tests.support.worker import edited
 
 DAY_S = 86_400
@@ -112,19 +109,20 @@ def test_a_sqlite_file_takes_one_service(start):
 
 
 @pytest.mark.parametrize("onto", ["sqlite", "postgresql"])
-def test_backup_and_restore_carry_a_running_leak_to_the_other_kind(start, postgresql, leak_frames, tmp_path, onto):
+def test_backup_and_restore_carry_a_running_leak_to_the_other_kind(start, run, postgresql, leak_frames, tmp_path, onto):
     old, new = [postgresql, str(tmp_path / "other.db")][:: 1 if onto == "sqlite" else -1]
     worker = start(old)
     worker.feed(leak_frames[:550])
     (before,), hours = worker.items("alarms"), worker.items("lines/crude/over-short")
 
-    def run(name, database):
+    def command_on(database, name):
         (tmp_path / "service.toml").write_text(f"lines = ['-']\ndatabase = '{database}'")
-        arguments = [*GRADELINE, name, tmp_path / "service.toml", tmp_path / "backup.db"]
-        return subprocess.run(arguments, capture_output=True, text=True)
+        run(name, tmp_path / "service.toml", tmp_path / "backup.db", text=True)
 
-    assert run("backup", old).returncode == run("restore", new).returncode == 0
-    assert "not empty" in run("restore", new).stderr
+    command_on(old, "backup")
+    command_on(new, "restore")
+    with pytest.raises(InputError, match="not empty"):
+        command_on(new, "restore")
     restored = start(new)
     assert restored.items("lines/crude/over-short") == hours != []
     restored.feed(leak_frames[550:600])

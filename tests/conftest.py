@@ -22,6 +22,11 @@ from tests.support.worker import Worker
 gc.set_threshold(50_000)  # as the executable does; by default a tenth of the time goes to collecting
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that mostly wait for servers go first. At the end of a run they would leave the cores idle."""
+    items.sort(key=lambda item: item.path.name not in ("test_outages.py", "test_walkthrough.py"))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

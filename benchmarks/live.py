@@ -97,7 +97,7 @@ def count_stored(address: str, lines: int) -> int:
 
 
 def used_by(workers: list[psutil.Process]) -> tuple[list[float], int]:
-    """The CPU seconds of the workers, their sources' processes and a virtual machine's host, and the workers' bytes.
+    """The CPU seconds that the workers, their sources' processes and the host have taken, and the workers' memory.
 
     A worker's resident size includes the libraries that it shares with its children, so only their own is added.
     """

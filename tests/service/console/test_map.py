@@ -28,13 +28,16 @@ def demo():
 
 @pytest.fixture
 def tile_server():
-    """Has tiles up to zoom 10. Gives its host, and the zoom, column and row of each request."""
-    asked, tile = [], io.BytesIO()
+    """Has tiles up to zoom 10, but never sends the first. Gives its host, and each request's zoom, column and row."""
+    asked, tile, test_over = [], io.BytesIO(), threading.Event()
     imsave(tile, np.full((256, 256, 3), 0.8))
 
     class Tiles(BaseHTTPRequestHandler):
         def do_GET(self):
             asked.append(place := tuple(map(int, re.findall(r"\d+", self.path))))
+            if place == asked[0]:  # so the next view is chosen while this one is still loading
+                test_over.wait()
+                return
             self.send_response(200 if place[0] <= 10 else 404)
             self.end_headers()
             self.wfile.write(tile.getvalue() if place[0] <= 10 else b"")
@@ -42,6 +45,7 @@ def tile_server():
     with ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as server:
         threading.Thread(target=server.serve_forever, args=(0.05,)).start()
         yield f"127.0.0.1:{server.server_port}", asked
+        test_over.set()
         server.shutdown()
 
 
@@ -87,7 +91,7 @@ def test_the_operators_tiles_lie_under_the_route_and_missing_ones_are_told(start
     expect(chart).to_contain_text("Ridge")
     tiles = MapTiles(tiles=f"http://{host}/{{z}}/{{x}}/{{y}}.png", attribution="<b>Survey</b>")
     worker.runtime.settings = worker.runtime.settings.model_copy(update={"map": tiles})  # as a reload does
-    page.reload()
+    page.reload(wait_until="commit")
     expect(chart.locator("img.leaflet-tile-loaded").first).to_be_visible()
     expect(chart.get_by_role("heading")).to_contain_text("<b>Survey</b>")
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")

@@ -93,7 +93,7 @@ class RouteMap extends HTMLElement {
     let hasAny = false;
     L.tileLayer(tiles, { maxNativeZoom: max_zoom, maxZoom: FINEST_ZOOM })
       .on({
-        loading: () => (hasAny = false),
+        tileloadstart: () => (hasAny = false), // `loading` is not fired again while the last view still loads
         tileload: () => (hasAny = true),
         load: () => this.dispatchEvent(new CustomEvent("tiles", { detail: hasAny })),
       })

@@ -23,8 +23,6 @@ class Committer:
         """Stores a line's alarms and, if one is due, its checkpoint with the orders that it holds."""
         name = watch.line.name
         with self._watches.lock:
-            if watch.is_behind and watch.pending.checkpoint_due <= now:
-                watch.pending.put_off_checkpoint(len(self._watches.by_name))
             commit = watch.commit(now)
         if not commit:
             return

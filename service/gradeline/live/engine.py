@@ -18,6 +18,7 @@ _WATCH_TIME_S = 60.0
 _READ_EVERY_S = 0.1  # also within a long cycle, since a sample's wait for late ones begins when it is read
 _BEHIND_FROM_LINES = 100  # that are due at once; they take a good part of a second to step
 _REFINEMENTS_A_S = 4.0  # of all open losses together; each takes as long to store as several lines take to step
+_REFINEMENTS_A_S_BEHIND = 1.0  # they must not stop, since a worker may stay behind
 
 
 class Engine:
@@ -36,6 +37,7 @@ class Engine:
         self._reader = JournalReader(database, watches, self.progress)
         self._concerned: set[str] = set()  # lines that are told once more, since they must hear of an end too
         self._orders_at = self._watch_times_at = 0.0
+        self._lines_with_losses = 0
 
     @property
     def history(self) -> History:
@@ -77,7 +79,7 @@ class Engine:
         losses = self._known.open_losses()
         concerned = {*(order.line for order in waiting), *out_of_service, *losses}
         names = concerned | self._concerned | {watch.line.name for watch in opened}
-        self._concerned = concerned
+        self._concerned, self._lines_with_losses = concerned, len(losses)
         for watch in self._ownership.confirmed(names):
             name = watch.line.name
             with self._watches.guarded(watch, time.time()):
@@ -85,15 +87,12 @@ class Engine:
                     if order.line == name:
                         watch.apply_order(order)
                 watch.leave_out(out_of_service.get(name, ()))
-                watch.refine_every_s = len(losses) / _REFINEMENTS_A_S
                 watch.note_stored_losses(losses.get(name, ()), time.time())
 
     def _step_and_commit(self, began_at: float) -> None:
         failures: list[Exception] = []
-        for watch, now in self._turns(began_at, failures):
-            with self._watches.lock:  # or the fallback, waiting for it, would take a long step for a stall
-                self._watches.step(watch, now)
-                self.progress.renew()
+        for watch, now, is_behind in self._turns(began_at, failures):
+            self._step(watch, now, is_behind)
             try:
                 if not any(isinstance(failure, UNAVAILABLE) for failure in failures[-1:]):
                     self._ownership.check_confirmed(watch)
@@ -105,8 +104,18 @@ class Engine:
         if failures:
             raise failures[0]
 
-    def _turns(self, now: float, failures: Sequence[Exception]) -> Iterator[tuple[Watch, float]]:
-        """Gives each line that is due, with the time at which the journal was last read.
+    def _step(self, watch: Watch, now: float, is_behind: bool) -> None:
+        """Steps one line. While the worker is behind, the line's routine writes give way to the lines that wait."""
+        with self._watches.lock:  # or the fallback, waiting for it, would take a long step for a stall
+            refinements_a_s = _REFINEMENTS_A_S_BEHIND if is_behind else _REFINEMENTS_A_S
+            watch.refine_every_s = self._lines_with_losses / refinements_a_s
+            self._watches.step(watch, now)
+            if is_behind and watch.pending.checkpoint_due <= now:
+                watch.pending.put_off_checkpoint(len(self._watches.by_name))
+            self.progress.renew()
+
+    def _turns(self, now: float, failures: Sequence[Exception]) -> Iterator[tuple[Watch, float, bool]]:
+        """Gives each line that is due, the time at which the journal was last read, and whether the worker is behind.
 
         A long cycle reads on meanwhile, and puts the lines that show signs of a loss ahead of those that still wait.
         """
@@ -120,5 +129,4 @@ class Engine:
                 read_again_at = time.time() + _READ_EVERY_S
             if waiting:  # or the reading has had every line dropped
                 del waiting[watch := next(iter(waiting))]
-                watch.is_behind = len(due) >= _BEHIND_FROM_LINES
-                yield watch, now
+                yield watch, now, len(due) >= _BEHIND_FROM_LINES

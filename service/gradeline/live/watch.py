@@ -28,7 +28,6 @@ log = logging.getLogger(__name__)
 _OLDEST_VIEW_S = 10.0  # each tick renews the view; without ticks it is renewed this often
 _FRAMES_A_VIEW = 10
 _RECOVERED_AFTER_S = 60.0
-_RARER_WHILE_BEHIND = 4  # for refinements; they must not stop, since a worker may stay behind
 
 
 class Watch:
@@ -43,7 +42,6 @@ class Watch:
         self.closed_rates = ClosedRates()
         self.shows_signs = False  # of a loss that is yet to be raised, at the last tick
         self.refine_every_s = 0.0  # new estimates of a loss that are no news are stored no more often
-        self.is_behind = False  # so many lines wait for their step that routine writes should give way
         self.derived: list[Sample] = []  # balances and clock offsets, which are stored like readings
         self._service_alarms = ServiceAlarms(self.line, stored)
         self._defects = OverpressureCheck(self.line)
@@ -185,8 +183,7 @@ class Watch:
 
     def _worth_storing(self, changed: list[Alarm], time: float) -> list[Alarm]:
         """Gives none if all only refine a loss and it is too soon for that. The monitor will refine it again."""
-        every_s = self.refine_every_s * (_RARER_WHILE_BEHIND if self.is_behind else 1)
-        if time - self._refined_until < every_s and all(map(self._only_refines, changed)):
+        if time - self._refined_until < self.refine_every_s and all(map(self._only_refines, changed)):
             return []
         self._refined_until = time if changed else self._refined_until
         return changed

@@ -11,11 +11,12 @@ import pytest
 from gradeline.live import engine, pending, source_runner
 from gradeline.live.journal_reader import JournalReader
 from gradeline.live.watch import Watch
+from gradeline.server import free_port
 from gradeline.store import lines
 from gradeline_adapters.source_process import SourceProcess
 from gradeline_models.detection.monitor import Monitor
 from tests.support.detection import changed
-from tests.support.plant import broker, publish, unused_port
+from tests.support.plant import broker, publish
 from tests.support.recordings import record
 from tests.support.servers import wait_for
 from tests.support.worker import samples_of
@@ -96,8 +97,10 @@ def test_lines_that_share_tags_are_both_fed_and_each_sample_counted_once(start, 
     assert worker.runtime.engine.outcomes == {"good": 610 * len(crude.tags)}
 
 
-def test_among_many_losses_refinements_wait_but_news_does_not(start, crude, monkeypatch):
-    monkeypatch.setattr(engine, "_REFINEMENTS_A_S", 1 / 200)
+@pytest.mark.parametrize(("rate", "behind_from"), [("_REFINEMENTS_A_S", 2), ("_REFINEMENTS_A_S_BEHIND", 1)])
+def test_among_many_losses_refinements_wait_but_news_does_not(start, crude, monkeypatch, rate, behind_from):
+    monkeypatch.setattr(engine, rate, 1 / 200)
+    monkeypatch.setattr(engine, "_BEHIND_FROM_LINES", behind_from)
     leaks = [{"at_s": 900, "km": 21, "percent": 3}, {"at_s": 1560, "km": 21, "percent": 50}]
     frames, worker, versions = framed(*record(crude, 1660, seed=3, leak=leaks)), start(), []
     worker.feed(frames[:600])
@@ -127,7 +130,7 @@ def test_a_worker_that_is_behind_puts_off_only_routine_checkpoints_and_not_for_e
 @pytest.mark.usefixtures("compiled")
 def test_a_large_source_is_read_by_a_process_of_its_own(start, crude, leak_frames, tmp_path, monkeypatch):
     monkeypatch.setattr(source_runner, "_OWN_PROCESS_FROM_TAGS", len(crude.tags))
-    with broker(tmp_path, port := unused_port()):
+    with broker(tmp_path, port := free_port()):
         worker = start(source=[{"kind": "mqtt", "port": port}], late_wait_s=1)
         with worker.api:
             wait_for(lambda: worker.api.get("/readyz").is_success)

@@ -17,8 +17,9 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from typer.testing import CliRunner
 
 from gradeline.cli import build_app
+from gradeline.server import free_port
 from tests.support.certificates import issue, key_text, with_explicit_false
-from tests.support.plant import URI, broker, mqtt_client, publish, reading, until, unused_port
+from tests.support.plant import URI, broker, mqtt_client, publish, reading, until
 from tests.support.servers import process
 
 PEERS = Path(__file__).parents[1] / "peers"
@@ -33,7 +34,7 @@ def codec(*items):
 
 
 def test_sparkplug_from_rebirth_to_death(tmp_path):
-    now, port, commands = round(time.time() * 1000), unused_port(), []
+    now, port, commands = round(time.time() * 1000), free_port(), []
     birth_number = {"name": "bdSeq", "type": "UInt64", "value": 0}
     types = {"A": "Int16", "B": "Float", "C": "UInt32", "D": "Int64", "E": "Double", "F": "Int8"}
     declared = [{"name": tag, "alias": n, "type": kind, "value": 1} for n, (tag, kind) in enumerate(types.items())]
@@ -83,7 +84,7 @@ def test_the_quality_of_a_sparkplug_template_holds_for_its_members(tmp_path):
         [template("Pump", [a], 500)],
         [template("Pump", [a])],
     ]
-    now, port = round(time.time() * 1000), unused_port()
+    now, port = round(time.time() * 1000), free_port()
     payloads = codec(*({"timestamp": now + n, "seq": n, "metrics": metrics} for n, metrics in enumerate(states)))
 
     async def run():
@@ -98,7 +99,7 @@ def test_the_quality_of_a_sparkplug_template_holds_for_its_members(tmp_path):
 
 
 def test_node_opcua_from_first_contact_to_back_fill(tmp_path, monkeypatch, caplog):
-    port, tags = unused_port(), [f"PT{number}" for number in range(30)]
+    port, tags = free_port(), [f"PT{number}" for number in range(30)]
     url = f"opc.tcp://127.0.0.1:{port}"
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("RIGHT", "s3cret-word")

@@ -11,11 +11,12 @@ from contextlib import asynccontextmanager
 import psutil
 import pytest
 
+from gradeline.server import free_port
 from gradeline_adapters import source_process
 from gradeline_adapters.running import running
 from gradeline_adapters.samples import Sample
 from gradeline_adapters.source_process import SourceProcess
-from tests.support.plant import URI, Plant, Taken, broker, publish, source_settings, until, unused_port
+from tests.support.plant import URI, Plant, Taken, broker, publish, source_settings, until
 from tests.support.servers import process, wait_for
 
 PARENT = """
@@ -38,7 +39,7 @@ asyncio.run(main())
 
 @pytest.fixture
 def port(tmp_path):
-    with broker(tmp_path, port := unused_port()):
+    with broker(tmp_path, port := free_port()):
         yield port
 
 

@@ -12,9 +12,9 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from gradeline.api.app import create_app
 from gradeline.healthcheck import address_of
+from gradeline.server import free_port
 from gradeline_adapters.opcua.certificates import self_signed
 from tests.support.certificates import key_text
-from tests.support.plant import unused_port
 from tests.support.servers import wait_for
 
 
@@ -31,7 +31,7 @@ def listening(runtime, port, **tls):
 @pytest.mark.parametrize("has_tls", [False, True])
 def test_the_images_health_check_follows_the_service_file(start, tmp_path, has_tls):
     (row,) = [row for row in (Path(__file__).parents[2] / "Dockerfile").read_text().splitlines() if "HEALTH" in row]
-    port, tls, file = unused_port(), {}, tmp_path / "service.toml"
+    port, tls, file = free_port(), {}, tmp_path / "service.toml"
     file.write_text(f"host = '0.0.0.0'\nport = {port}")
     command = [sys.executable, *json.loads(row.partition("CMD")[2])[1:], "gradeline", "serve", file]
     if has_tls:

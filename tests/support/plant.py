@@ -14,15 +14,11 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from pydantic import TypeAdapter
 
+from gradeline.server import free_port
 from gradeline_adapters.sources import SourceSettings, make_source
 from tests.support.servers import process, wait_for
 
 URI = "urn:test:plant"
-
-
-def unused_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 def source_settings(**keys):
@@ -155,7 +151,7 @@ class Plant:
     @classmethod
     async def create(cls, **options):
         plant = cls()
-        plant.server, plant.port = Server(**options), unused_port()
+        plant.server, plant.port = Server(**options), free_port()
         plant.url = f"opc.tcp://127.0.0.1:{plant.port}"
         await plant.server.init()
         plant.server.set_endpoint(plant.url)

@@ -9,17 +9,18 @@ from types import SimpleNamespace
 
 import pytest
 
+from gradeline.server import free_port
 from gradeline_adapters.mqtt import names
 from gradeline_adapters.mqtt.json_reader import JsonReader
 from gradeline_adapters.mqtt.reader import Message
 from gradeline_adapters.probe import probe
-from tests.support.plant import broker, mqtt_client, reading, source_settings, until, unused_port
+from tests.support.plant import broker, mqtt_client, reading, source_settings, until
 from tests.support.recordings import START
 
 
 @pytest.fixture(scope="module")
 def port(tmp_path_factory):
-    with broker(tmp_path_factory.mktemp("broker"), port := unused_port()):
+    with broker(tmp_path_factory.mktemp("broker"), port := free_port()):
         yield port
 
 
@@ -183,7 +184,7 @@ def test_the_log_tells_of_a_loss_and_a_recovery_once(tmp_path, caplog):
                     await until(lambda: health.connected)
                 await until(lambda: not health.connected)
 
-    own_port = unused_port()
+    own_port = free_port()
     asyncio.run(run())
     told = [message.split(": ")[1].split(" after")[0] for message in caplog.messages if f":{own_port}" in message]
     assert told[0] == "cannot connect"

@@ -8,15 +8,16 @@ import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from gradeline.server import free_port
 from gradeline_adapters.mqtt import failover
 from gradeline_adapters.mqtt.buffered import BufferedSocket
 from gradeline_adapters.probe import probe
-from tests.support.plant import broker, publish, reading, source_settings, until, unused_port
+from tests.support.plant import broker, publish, reading, source_settings, until
 
 
 @pytest.fixture
 def port(tmp_path):
-    with broker(tmp_path, port := unused_port()):
+    with broker(tmp_path, port := free_port()):
         yield port
 
 
@@ -64,7 +65,7 @@ def test_bad_messages_are_counted_shown_and_outlived(port):
 
 def test_a_broker_that_forgot_us_is_subscribed_to_again_and_the_loss_counted(tmp_path):
     async def run():
-        port = unused_port()
+        port = free_port()
         async with reading(["A"], connects=False, kind="mqtt", port=port) as (health, taken):
             assert health.problem == "Connection refused"
             for number in (1, 2):
@@ -109,7 +110,7 @@ def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(port):
 def test_another_broker_takes_over_from_one_that_is_lost_or_deserted(tmp_path, port, monkeypatch, caplog):
     monkeypatch.setattr(failover, "_SILENT_FOR_S", 0.3)
     monkeypatch.setattr(failover, "_LOST_FOR_S", 0.6)
-    first = unused_port()
+    first = free_port()
 
     async def until_read(on, number, taken):
         while taken.now("A") != number:
@@ -156,7 +157,7 @@ def test_tls_login_and_websockets(tmp_path, monkeypatch, caplog):
         subprocess.run(["openssl", "req", "-x509", *options.split(), *subject], cwd=tmp_path, check=True)
     subprocess.run(["mosquitto_passwd", "-b", "-c", "users", "leaks", "s3cret-word"], cwd=tmp_path, check=True)
     files = {"cafile": "client.pem", "certfile": "broker.pem", "keyfile": "broker.key", "password_file": "users"}
-    port, plain_port, web_port = unused_port(), unused_port(), unused_port()
+    port, plain_port, web_port = free_port(), free_port(), free_port()
     options = [f"{key} {tmp_path / name}" for key, name in files.items()]
     options += ["require_certificate true", "allow_anonymous true", f"listener {plain_port} 127.0.0.1"]
     options += [f"listener {web_port} 127.0.0.1", "protocol websockets", "socket_domain ipv4", *options[1:3]]

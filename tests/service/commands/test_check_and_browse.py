@@ -12,12 +12,13 @@ from typer.testing import CliRunner
 
 from gradeline.cli import build_app
 from gradeline.commands import check
+from gradeline.server import free_port
 from gradeline.settings.service_file import load_settings
 from gradeline_adapters.opcua.certificates import self_signed
 from gradeline_adapters.publishers import NAMESPACE, opcua_publisher
 from gradeline_models.errors import InputError
 from gradeline_models.plausibility import Review, review
-from tests.support.plant import URI, Plant, broker, mqtt_client, publish, unused_port
+from tests.support.plant import URI, Plant, broker, mqtt_client, publish
 from tests.support.recordings import record
 
 
@@ -54,7 +55,7 @@ def test_a_reading_in_the_wrong_unit_is_doubted(crude, readings):
 def test_check_and_browse_an_opcua_server(crude, examples, frame, tmp_path, monkeypatch):
     monkeypatch.setattr(check, "_CHANGE_WAIT_S", 0)
     monkeypatch.setattr(check, "_CHANGE_WAIT_SCANS", 0)
-    url = f"opc.tcp://127.0.0.1:{unused_port()}"
+    url = f"opc.tcp://127.0.0.1:{free_port()}"
     file = service_file(tmp_path, examples, f"kind = 'opcua'\nurl = '{url}'\nnamespace = '{NAMESPACE}'")
 
     async def run():
@@ -77,7 +78,7 @@ def test_check_and_browse_an_opcua_server(crude, examples, frame, tmp_path, monk
 
 
 def test_check_and_browse_a_broker(crude, examples, readings, tmp_path):
-    port, now = unused_port(), time.time()
+    port, now = free_port(), time.time()
     file = service_file(tmp_path, examples, f"kind = 'mqtt'\nport = {port}")
     stale, early, wrong, silent, *_ = crude.tags
     items = {tag: {"tag": tag, "value": value, "time": now} for tag, value in readings.items() if tag != silent}
@@ -105,7 +106,7 @@ def test_check_and_browse_a_broker(crude, examples, readings, tmp_path):
     ],
 )
 def test_check_compares_the_sites_clocks(examples, readings, tmp_path, ahead_s, verdict):
-    port, outlet, done = unused_port(), ("PT-060", "FT-OUT"), threading.Event()
+    port, outlet, done = free_port(), ("PT-060", "FT-OUT"), threading.Event()
 
     def scan():
         while not done.wait(0.05):

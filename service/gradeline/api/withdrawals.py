@@ -61,7 +61,7 @@ def record_withdrawal(runtime: ThisWorker, user: Dispatcher, name: str, body: St
     """Records a draw that has ended. The line need not have been under test."""
     line = line_named(runtime, name)
     record = _record_of(runtime, line, body, user.name)
-    digest = descriptions.save(runtime.database, [line])[line.name]
+    digest = descriptions.save(runtime.database, line)
     return get_withdrawal(runtime, withdrawals.add(runtime.database, record, digest))
 
 

@@ -214,7 +214,11 @@ class LineOwnership:
     def _describe(self, described: dict[str, Line]) -> None:
         for old, new in renaming.follow_renames(self._database, described.values()).items():
             log.info("line %s: it was named %s", new, old, extra={"line": new})
-        self._writer.descriptions = descriptions.save(self._database, described.values())
+        digests = {}
+        for name, line in described.items():
+            digests[name] = descriptions.save(self._database, line)
+            self._committer.progress.renew()  # or many lines would pass for a database that hangs
+        self._writer.descriptions = digests
         self._writer.end_for_removed_lines(described)
         self._described = described
 

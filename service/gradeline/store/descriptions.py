@@ -1,7 +1,6 @@
 """Stores each line's description, so that alarms and checkpoints outlast an edit, a new name or its removal."""
 
 import logging
-from collections.abc import Iterable
 from hashlib import sha256
 
 import sqlalchemy as sa
@@ -14,21 +13,18 @@ from gradeline_models.line import Line
 log = logging.getLogger(__name__)
 
 
-def save(database: Database, lines: Iterable[Line]) -> dict[str, str]:
-    """Stores the descriptions, and gives their digests by line. Rows from before any was kept get these."""
-    digests = {}
-    for line in lines:
-        document = line.model_dump_json(by_alias=True, exclude_defaults=True)
-        digests[line.name] = digest = sha256(document.encode()).hexdigest()
-        if database.rows(sa.select(descriptions.c.digest).filter_by(digest=digest)):
-            continue
+def save(database: Database, line: Line) -> str:
+    """Stores the description, and gives its digest. The line's rows from before any was kept get this one."""
+    document = line.model_dump_json(by_alias=True, exclude_defaults=True)
+    digest = sha256(document.encode()).hexdigest()
+    if not database.rows(sa.select(descriptions.c.digest).filter_by(digest=digest)):
         with database.transaction() as connection:
             upsert(connection, descriptions, [{"digest": digest, "document": document}])
             for table in (alarms, checkpoints):
                 connection.execute(
                     table.update().filter_by(line=line.name, description=None).values(description=digest)
                 )
-    return digests
+    return digest
 
 
 def of_alarm(database: Database, alarm_id: str) -> Line | None:

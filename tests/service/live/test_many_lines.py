@@ -12,7 +12,7 @@ from gradeline.live import engine, pending, source_runner
 from gradeline.live.journal_reader import JournalReader
 from gradeline.live.watch import Watch
 from gradeline.server import free_port
-from gradeline.store import lines
+from gradeline.store import descriptions, lines
 from gradeline_adapters.source_process import SourceProcess
 from gradeline_models.detection.monitor import Monitor
 from tests.support.detection import changed
@@ -76,6 +76,21 @@ def test_in_a_long_cycle_a_line_with_signs_goes_ahead_however_slow_the_journal(s
         worker.turn(later_s=2)
     assert stepped[0] == "crude" and "crude" in stepped[4:6]
     assert sorted(name for name in stepped if name != "crude") == list("abcdefg")
+
+
+def test_storing_many_descriptions_is_not_taken_for_a_hanging_database(start, crude, monkeypatch):
+    worker, save, outages = start(), descriptions.save, []
+
+    def slow_save(*arguments):
+        worker.ahead_s += 4
+        worker.runtime.fallback.cycle()
+        outages.append(worker.runtime.fallback.since)
+        return save(*arguments)
+
+    monkeypatch.setattr(descriptions, "save", slow_save)
+    worker.runtime.overview.describe([crude.model_copy(update={"name": name}) for name in "abcd"])
+    worker.turn()
+    assert outages == [None] * 4
 
 
 def test_a_line_that_waits_long_for_late_samples_is_still_shown(start, crude, leak_frames):

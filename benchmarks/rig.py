@@ -18,12 +18,14 @@ TRUNK = Path(__file__).with_name("trunk.toml")
 def scratch_database() -> Iterator[str]:
     url = sa.make_url(os.environ.get("GRADELINE_TEST_POSTGRES", "postgresql+psycopg://postgres@127.0.0.1/postgres"))
     name = f"gradeline_bench_{uuid.uuid4().hex}"
-    with sa.create_engine(url, isolation_level="AUTOCOMMIT").connect() as server:
-        server.exec_driver_sql(f"CREATE DATABASE {name}")
-        try:
-            yield url.set(database=name).render_as_string(hide_password=False)
-        finally:
-            server.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+    server = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)  # it may restart meanwhile
+    with server.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+    try:
+        yield url.set(database=name).render_as_string(hide_password=False)
+    finally:
+        with server.connect() as connection:
+            connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Goes on detecting and alarming from memory while the database fails or hangs."""
 
 import logging
+import math
 import time
 
 from gradeline.alarms import life_cycle, routing
@@ -9,6 +10,7 @@ from gradeline.alarms.periods import Period, marked
 from gradeline.delivery.escalation import Escalation
 from gradeline.delivery.receivers import Receivers
 from gradeline.live.audit_queue import AuditQueue
+from gradeline.live.inbox import LONGEST_IDLE_S
 from gradeline.live.known_alarms import KnownAlarms
 from gradeline.live.known_periods import KnownPeriods
 from gradeline.live.progress import Progress
@@ -44,6 +46,8 @@ class Fallback:
         self._newest: dict[str, Alarm] = {}
         self._last_outage: tuple[float, dict[str, Alarm]] = 0.0, {}  # its end, and its newest alarms
         self._resent: set[str] = set()  # ids of messages
+        self._stepped_at: dict[str, float] = {}  # by line
+        self._engine_renewals = 0
 
     def alarms(self) -> list[Alarm]:
         """Gives the alarms that stand or have just changed, stored or not."""
@@ -53,7 +57,7 @@ class Fallback:
 
     def cycle(self) -> None:
         with self._watches.lock:  # first, since an engine that is detecting is not stalled
-            now = time.time()
+            now, began = time.time(), time.monotonic()
             cannot_store = self._intake.progress.is_stalled(now)
             if not (cannot_store or self._engine.is_stalled(now)):
                 self._end(now)
@@ -64,13 +68,27 @@ class Fallback:
             self._resend_waiting()
             periods = self._periods.running()
             for name, watch in self._watches.by_name.items():
-                self._watches.step(watch, now)
-                self._announce(watch, periods.get(name))
+                if self._is_due(watch, now):
+                    self._stepped_at[name] = now
+                    self._watches.step(watch, now)
+                    self._announce(watch, periods.get(name))
             self._watches.submit_derived(now)
             self._escalate()
         if cannot_store:
             self._intake.hold()
         self._receivers.direct_alarms = self.alarms()
+        self._share_time_with_engine(time.monotonic() - began)
+
+    def _share_time_with_engine(self, cycle_s: float) -> None:
+        """An engine that is catching up gets half the time, or on a busy worker it would never take over again."""
+        renewals, self._engine_renewals = self._engine_renewals, self._engine.renewals
+        if renewals != self._engine_renewals:
+            time.sleep(cycle_s)
+
+    def _is_due(self, watch: Watch, now: float) -> bool:
+        """Stepping every line in every cycle would leave the engine no time to take over again."""
+        idle_s = abs(now - self._stepped_at.get(watch.line.name, -math.inf))
+        return idle_s >= LONGEST_IDLE_S or now >= watch.framer.release_due(watch.learned.monitor.next_tick_at)
 
     def _begin(self, now: float) -> None:
         if self.since is None:
@@ -84,6 +102,8 @@ class Fallback:
             self._audit_queue.add("database_recovered", note, level=logging.INFO)
             self._last_outage = now, self._newest  # or in SCADA a leak would seem to end, and come again
             self.since, self._announced, self._newest, self._resent = None, {}, {}, set()
+            self._stepped_at.clear()
+            self._intake.forget_detected()
             self._receivers.end_direct_delivery()
 
     def _resend_waiting(self) -> None:

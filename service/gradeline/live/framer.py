@@ -63,6 +63,8 @@ class Framer:
 
     def release_due(self, needed_at: float) -> float:
         """When frames up to this time will have waited long enough, going by the samples so far."""
+        if self._waited_until > self._aligner.released and not self._waited_until < needed_at:
+            return -math.inf  # they have already
         return self._clock.due(needed_at)
 
     def add(self, column: int, sample: Sequence[float]) -> bool:

@@ -33,6 +33,7 @@ class SampleBatch:
     answer: Callable[[], object] | None  # until its source has been told
     position: float = math.inf  # in the journal
     is_held: bool = False
+    is_detected: bool = False  # the watches have had it from memory
 
 
 class Intake:
@@ -52,6 +53,7 @@ class Intake:
         self._writing: list[SampleBatch] = []
         self._unread: deque[SampleBatch] = deque(maxlen=_MOST_UNREAD_BATCHES)  # by detection, whether stored or not
         self._not_to_store: deque[SampleBatch] = deque(maxlen=_MOST_UNREAD_BATCHES)
+        self._detected_marks: set[bytes] = set()  # of the entries that the watches have had whole from memory
 
     def submit(self, samples: list[Sample], stored: Callable[[], object] | None) -> None:
         self.submit_columns(columns_of(samples), stored)
@@ -107,7 +109,20 @@ class Intake:
         with self._lock:
             unread = list(self._unread)
             self._unread.clear()
+            for batch in unread:
+                batch.is_detected = True
         return unread + [self._not_to_store.popleft() for _ in range(len(self._not_to_store))]
+
+    def was_detected(self, entry: journal.Entry) -> bool:
+        """Tells whether the watches have had all of an entry from memory."""
+        return entry.mark in self._detected_marks
+
+    def forget_detected(self) -> None:
+        """Has the watches given every entry of the journal again, as a new watch needs."""
+        with self._lock:
+            self._detected_marks.clear()
+            for batch in (*self._writing, *self._inbox):
+                batch.is_detected = False
 
     def hold(self) -> None:
         """Answers for what waits in memory, since a source that has no answer soon sends no more.
@@ -148,6 +163,9 @@ class Intake:
             while self._inbox and count < _SAMPLES_A_COMMIT:
                 self._writing.append(self._inbox.popleft())
                 count += len(self._writing[-1].rows)
+            stored = [batch for batch in self._writing if batch.tags]
+            if stored and all(batch.is_detected for batch in stored):
+                self._detected_marks.add(journal.mark_of(stored[0].rows))
             return not self._inbox
 
     def _answer(self, batch: SampleBatch) -> None:

@@ -41,7 +41,8 @@ class JournalReader:
                 history.take(entry)
                 is_repeat = partial(history.is_repeat, position=entry.position)
                 with self._watches.lock:
-                    self._watches.take(*entry.joined(), is_repeat, now)
+                    if not self._watches.intake.was_detected(entry):  # or the end of an outage would double the work
+                        self._watches.take(*entry.joined(), is_repeat, now)
                     self._progress.renew()
             self._watches.intake.forget_read(history.position)
             if len(entries) < _ENTRIES_A_READ:

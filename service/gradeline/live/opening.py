@@ -93,6 +93,7 @@ class Opening:
             watch.resume(resumed_at, self._now)
         if cause:
             watch.report_all()
+            watch.pending.checkpoint_due = 0.0
         watched_until = lines.watched_until(self._database, self.line.name)
         if watched_until and self._now - watched_until > _UNWATCHED_AFTER_S:
             watch.pending.add(unwatched_alarm(self.line, watched_until, self._now))

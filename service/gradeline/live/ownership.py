@@ -162,6 +162,8 @@ class LineOwnership:
                 with self._watches.guarded(watch, now):
                     watch.report_all()
                     watch.end_orphans(stored, now)
+                    watch.pending.checkpoint_after_outage(now)
+                self._committer.progress.renew()
                 self._unconfirmed.remove(name)
                 self.opened.add(name)
                 log.info("line %s: watched without a break", name, extra={"line": name})

@@ -68,6 +68,11 @@ class Pending:
             room_s = max(self._checkpoint_by - self.checkpoint_due, 0)
             self.checkpoint_due += random.uniform(0, min(_PUT_OFF_S_A_LINE * lines_watched, room_s))
 
+    def checkpoint_after_outage(self, now: float) -> None:
+        """Makes one due. A line without news has a routine one, so that not all lines have to write at once."""
+        self.checkpoint_due = now if self.checkpoint_due and not self.unsaved else 0.0
+        self._checkpoint_by = now + _LONGEST_CHECKPOINT_S
+
     def with_checkpoint(self, checkpoint: Checkpoint | None, closed_rates: ClosedRates, now: float) -> Commit:
         self.checkpoint_due, self._checkpoint_by = now + _CHECKPOINT_S, now + _LONGEST_CHECKPOINT_S
         if checkpoint:

@@ -12,12 +12,13 @@ class Progress:
     """Notes since when a part's attempts have failed, or the present one has not moved."""
 
     def __init__(self) -> None:
+        self.renewals = 0
         self._failing_since: float | None = None
         self._busy_since: float | None = None
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
-        self.renew()
+        self._busy_since = time.time()
         try:
             yield
         except Exception:
@@ -30,7 +31,7 @@ class Progress:
 
     def renew(self) -> None:
         """Notes that a long attempt is still moving."""
-        self._busy_since = time.time()
+        self._busy_since, self.renewals = time.time(), self.renewals + 1
 
     def is_stalled(self, now: float) -> bool:
         return now - (self._failing_since or now) > _FAILING_FOR_S or now - (self._busy_since or now) > _HANGING_FOR_S

@@ -93,10 +93,9 @@ class Watch:
         return Commit(pending.alarms()) if pending.unsaved else None
 
     def report_all(self) -> None:
-        """Has every open alarm stored with a checkpoint, since the store may not know them as they stand."""
+        """Has every open alarm stored, since the store may not know them as they stand."""
         for alarm in [*self._service_alarms.open.values(), *self.learned.open_alarms()]:
             self.pending.add(self.pending.unsaved.get(alarm.id, alarm))
-        self.pending.checkpoint_due = 0.0
 
     def end_orphans(self, stored: Sequence[Alarm], now: float) -> None:
         """Ends the alarms that the monitor does not know. A loss stays open until somebody closes it."""

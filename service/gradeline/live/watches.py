@@ -38,6 +38,7 @@ class Watches:
         with self.lock:
             self.by_name[watch.line.name], self._inboxes[watch] = watch, Inbox(watch.framer.timing.late_wait_s)
             watch.pending.put_off_checkpoint(len(self.by_name))
+            self.intake.forget_detected()
             self._routes.add(watch)
             self._choose_counted_tags(watch)
 

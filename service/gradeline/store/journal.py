@@ -66,9 +66,14 @@ def append(database: Database, shards: Shards, tags: Sequence[str], samples: Flo
         parts |= {f"shard{n}": shard, f"tags{n}": its_tags, f"samples{n}": samples[indexes].tobytes()}
     with database.transaction() as connection:
         position = count_up(connection, "journal")
-        connection.execute(_ADD_ENTRY, {"position": position, "mark": samples[:1].tobytes()})
+        connection.execute(_ADD_ENTRY, {"position": position, "mark": mark_of(samples)})
         connection.execute(_adding_parts(len(by_shard)), parts | {"position": position})
     return position
+
+
+def mark_of(samples: Floats) -> bytes:
+    """Gives the mark of the entry that begins with these samples."""
+    return samples[:1].astype("<f8").tobytes()
 
 
 def mark_at(database: Database, position: int) -> bytes | None:

@@ -15,10 +15,11 @@ from gradeline.server import free_port
 from gradeline.store import descriptions, lines
 from gradeline_adapters.source_process import SourceProcess
 from gradeline_models.detection.monitor import Monitor
+from tests.support.databases import Administrator
 from tests.support.detection import changed
 from tests.support.plant import broker, publish
 from tests.support.recordings import record
-from tests.support.servers import wait_for
+from tests.support.servers import receiver, wait_for
 from tests.support.worker import samples_of
 
 WAIT_S, TURN_S = 2.0, 0.25
@@ -45,6 +46,50 @@ def test_a_line_steps_once_a_tick_and_alarms_as_soon_as_its_wait_ends(start, cru
     (alarm,) = worker.items("alarms")
     assert datetime.fromisoformat(alarm["raised_at"]).timestamp() == expected.raised_at
     assert step.call_count <= 10
+
+
+def test_in_an_outage_a_line_also_steps_seldom_and_alarms_as_soon(start, postgresql, crude, leak_frames):
+    monitor = Monitor(crude)
+    deciding = next(n for n, (at, values) in enumerate(leak_frames) if monitor.feed(np.array([at]), values[None]))
+    with receiver() as (url, messages), mock.patch("time.time", return_value=time.time()):
+        worker = start(postgresql, webhook=[{"name": "hook", "url": url}], late_wait_s=WAIT_S)
+        worker.feed(leak_frames[: deciding - 10])
+        with Administrator(postgresql).down():
+            with mock.patch.object(Watch, "step", autospec=True, side_effect=Watch.step) as step:
+                turns = round((10 * crude.scan_s + WAIT_S) / TURN_S) + 1
+                for turn in range(turns):
+                    assert not messages
+                    scan, part = divmod(turn * TURN_S, crude.scan_s)
+                    worker.turn(TURN_S, [] if part else samples_of(crude, [leak_frames[deciding - 10 + int(scan)]]))
+            assert messages[0].content["type"] == "alarm.raised" and step.call_count < turns / 3
+
+
+def test_after_an_outage_only_lines_with_alarms_are_checkpointed_at_once(
+    start, postgresql, crude, leak_frames, monkeypatch
+):
+    monkeypatch.setattr(engine, "_BEHIND_FROM_LINES", 1)
+    monkeypatch.setattr(pending, "_PUT_OFF_S_A_LINE", 100)
+    monkeypatch.setattr(pending.random, "uniform", lambda _, longest: longest)
+    quiet = changed(
+        crude, name="quiet", instrument=[dict(item) | {"tag": f"q{item.tag}"} for item in crude.instruments]
+    )
+    worker = start(postgresql, [crude, quiet])
+
+    def checkpointed_after(later_s, first, last):
+        worker.turn(
+            later_s,
+            samples_of(crude, leak_frames[first:last]) + samples_of(quiet, leak_frames[first - 400 : last - 400]),
+        )
+        worker.turn()
+        worker.turn()
+        return [name for name in ("crude", "quiet") if lines.checkpoint(worker.runtime.database, name)]
+
+    worker.feed(leak_frames[:400])
+    with Administrator(postgresql).down():
+        worker.turn(samples=samples_of(quiet, leak_frames[:1]))
+        worker.ahead_s += 700  # beyond the longest time between checkpoints
+    assert checkpointed_after(0, 401, 560) == ["crude"]
+    assert checkpointed_after(601, 560, 570) == ["crude", "quiet"]
 
 
 def test_in_a_long_cycle_a_line_with_signs_goes_ahead_however_slow_the_journal(start, crude, leak_frames, monkeypatch):

@@ -1,11 +1,15 @@
 """Detection and delivery go on while the database is down, and end as one stored alarm."""
 
 import asyncio
+import itertools
 import threading
 import time
+from unittest import mock
 
 import pytest
 
+from gradeline.live import fallback
+from gradeline.live.framer import Framer
 from gradeline.server import free_port
 from gradeline.store.database import Database
 from gradeline_adapters.publishers import mqtt_publisher, play
@@ -65,6 +69,43 @@ def test_a_leak_in_an_outage_is_delivered_at_once_and_stored_under_the_same_id(s
     assert worker.runtime.engine.outcomes == {"good": 620 * 7}
     assert {"database_lost", "database_recovered"} <= {event["action"] for event in worker.items("audit")}
     assert all(message["delivered_at"] for message in worker.items("deliveries"))
+
+
+def test_samples_detected_from_memory_are_not_taken_again_from_the_journal(start, postgresql, leak_frames):
+    worker = start(postgresql)
+    with mock.patch.object(Framer, "add", autospec=True, side_effect=Framer.add) as add:
+        with Administrator(postgresql).down():
+            feed_in_outage(worker, leak_frames[:100])
+            worker.turn()  # for the balances, which share an entry of the journal with the samples
+        recover(worker)
+    assert worker.runtime.problems() == {} and add.call_count == 100 * 7
+
+
+def test_a_line_opened_at_the_end_of_an_outage_gets_its_samples_from_the_journal(start, postgresql, crude, leak_frames):
+    worker = start(postgresql)
+    worker.feed(leak_frames[:400])
+    runtime = worker.runtime
+    with Administrator(postgresql).down():
+        feed_in_outage(worker, leak_frames[400:402])
+        worker.feed(leak_frames[402:410])
+    runtime.overview.lines = {"crude": crude, "twin": crude.model_copy(update={"name": "twin"})}
+    with mock.patch.object(runtime.intake, "_database", None):  # the journal is the last to work again
+        worker.turn_until(lambda: "twin" in runtime.overview.watches)
+    recover(worker)
+    assert runtime.overview.watches["twin"].framer.done_until == leak_frames[409][0]
+
+
+def test_the_fallback_leaves_half_the_time_to_an_engine_that_is_catching_up(start, postgresql, leak_frames):
+    worker = start(postgresql)
+    with Administrator(postgresql).down():
+        feed_in_outage(worker, leak_frames[:10])
+        with mock.patch.object(fallback, "time", wraps=time) as clock, worker.clock():
+            clock.time, clock.monotonic, clock.sleep = time.time, itertools.count(0, 3).__next__, mock.Mock()
+            worker.runtime.fallback.cycle()
+            assert not clock.sleep.called
+            worker.runtime.engine.progress.renew()
+            worker.runtime.fallback.cycle()
+    clock.sleep.assert_called_once_with(3)
 
 
 def test_a_stored_alarm_that_was_not_yet_delivered_is_sent_from_memory(start, postgresql, leak_frames):
